@@ -16,10 +16,12 @@
 
 #include "common/base.h"
 #include "common/error.h"
+#include "sql/types/row.h"
 
 struct arena;
 struct btree;
 struct heap;
+struct relation;
 struct resolver;
 struct sql_session;
 struct value;
@@ -70,6 +72,7 @@ struct index {
 	const struct index_column *columns;
 	size_t column_count;
 	struct btree *btree;
+	const struct relation *table;
 };
 
 struct check_constraint {
@@ -87,6 +90,8 @@ struct relation {
 
 	/* Tables */
 	struct heap *heap;
+	struct row_layout layout;
+	uint64_t row_estimate; /* from ANALYZE; 0 if not known */
 	const struct index *indexes;
 	size_t index_count;
 	const struct check_constraint *checks;
