@@ -1,0 +1,25 @@
+/* Time and randomness, from the current task's env. */
+#pragma once
+
+#include "common/base.h"
+
+/* A span, or a moment on this instance's monotonic clock. Moments are positive. */
+typedef int64_t nanoseconds;
+
+#define MICROSECOND ((nanoseconds)1000)
+#define MILLISECOND (1000 * MICROSECOND)
+#define SECOND (1000 * MILLISECOND)
+/* Wherever a deadline is taken, 0 means none too. */
+#define NO_DEADLINE INT64_MAX
+
+nanoseconds time_now(void);
+/* time_now() + span, or NO_DEADLINE if that overflows. */
+nanoseconds deadline_after(nanoseconds span);
+/* Microseconds since 1970 UTC. It can jump, and differs between hosts. */
+int64_t time_wall(void);
+
+/* Fit for secrets. */
+void random_bytes(void *buffer, size_t size);
+/* Fast, and not for secrets. */
+uint64_t random_integer(void);
+uint64_t random_below(uint64_t bound);

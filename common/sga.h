@@ -1,0 +1,30 @@
+/*
+ * The System Global Area: the instance's large structures, in System V shared memory. Each
+ * allocation has a pool and a name, under which v$sga and v$sgastat count it, and lasts until the
+ * runtime is destroyed. Segments are marked for removal at once, so a crash leaves no orphan.
+ */
+#pragma once
+
+#include "common/error.h"
+
+enum sga_pool {
+	SGA_FIXED,
+	SGA_SHARED_POOL,
+	SGA_LARGE_POOL,
+	SGA_BUFFER_CACHE,
+	SGA_LOG_BUFFER,
+	SGA_POOL_COUNT
+};
+
+/*
+ * Zeroed memory, aligned to a page if `size` is a page or more, else to a cache line. `name` is a
+ * literal. Fails with 53200. Never waits.
+ */
+MUST_USE struct error *sga_allocate(enum sga_pool pool, const char *name, size_t size,
+				    void **memory);
+
+struct sga;
+
+struct sga *sga_create(void);
+struct env;
+void sga_destroy(struct sga *sga, struct env *env);
