@@ -36,6 +36,7 @@ libevent = [dependency('libevent_core'), dependency('libevent_pthreads')]
 protobuf_c = dependency('libprotobuf-c')
 isal = dependency('libisal')
 xxhash = dependency('libxxhash')
+lz4 = dependency('liblz4')
 openssl = dependency('openssl')
 inih = dependency('inih')
 jansson = dependency('jansson')
@@ -60,7 +61,7 @@ layers = [
   ['common', [threads, libm, libevent, isal, xxhash]],
   ['cgs', [protobuf_c, openssl, corosync]],
   ['dlm', []],
-  ['storage', []],
+  ['storage', [lz4]],
   ['cachefusion', []],
   ['sql', [pg_query, gmp, pcre2, jansson]],
   ['node', [inih, libpq]],

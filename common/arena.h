@@ -19,6 +19,9 @@ struct arena_mark {
 	size_t used;
 };
 
+/* An arena that uses the caller's buffer first. The buffer must outlive it. */
+void arena_init_buffer(struct arena *arena, void *buffer, size_t size);
+
 /* Aligned for any type, and never NULL. Only arena_alloc() leaves the memory unset. */
 ALLOCATOR void *arena_alloc(struct arena *arena, size_t size);
 ALLOCATOR void *arena_calloc(struct arena *arena, size_t count, size_t size);

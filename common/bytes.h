@@ -11,7 +11,14 @@ struct bytes {
 	uint8_t *data;
 	size_t size;
 	size_t capacity;
+	bool borrowed; /* `data` is the caller's, not the heap's */
 };
+
+/* An empty buffer over the caller's memory. It moves to the heap only if it outgrows that. */
+static inline struct bytes bytes_over(void *memory, size_t capacity)
+{
+	return (struct bytes){.data = memory, .capacity = capacity, .borrowed = true};
+}
 
 /* Frees the memory, and leaves an empty buffer. */
 void bytes_destroy(struct bytes *bytes);

@@ -70,6 +70,7 @@ struct env_operations {
 struct env {
 	const struct env_operations *operations;
 	char host_name[256];
+	uint8_t machine_id[16]; /* outlives a reboot; zero where the host has none */
 	struct process_identity process;
 	unsigned processors;
 };
@@ -84,6 +85,8 @@ struct real_env_options {
 MUST_USE struct error *real_env_create(const struct real_env_options *options,
 				       struct env **created);
 void real_env_destroy(struct env *env);
+/* For adapters to a library that has its own descriptor. Only in the real env. */
+enum wake_reason real_wait_readable(int descriptor, const struct wait *wait);
 
 /*
  * Sends SIGKILL through a pidfd. Succeeds too if that process is gone; fails if it is not on this

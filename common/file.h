@@ -52,6 +52,7 @@ struct file_operations {
 	struct error *(*size)(struct file *file, uint64_t *size);
 	struct error *(*grow)(struct file *file, uint64_t size);
 	struct error *(*try_lock)(struct file *file, uint64_t offset, uint64_t size, bool *locked);
+	struct error *(*test_lock)(struct file *file, uint64_t offset, uint64_t size, bool *held);
 	struct error *(*unlock)(struct file *file, uint64_t offset, uint64_t size);
 	void (*close)(struct file *file);
 };
@@ -97,4 +98,7 @@ MUST_USE struct error *file_grow(struct file *file, uint64_t size);
  */
 MUST_USE struct error *file_try_lock(struct file *file, uint64_t offset, uint64_t size,
 				     bool *locked);
+/* Whether another open file holds any of the range. */
+MUST_USE struct error *file_test_lock(struct file *file, uint64_t offset, uint64_t size,
+				      bool *held);
 MUST_USE struct error *file_unlock(struct file *file, uint64_t offset, uint64_t size);

@@ -26,6 +26,7 @@ struct socket_operations {
 	/* Writes some. With a NULL `wait` it does not park, and may write nothing. */
 	struct error *(*write)(struct socket *socket, const void *data, size_t size,
 			       size_t *written, const struct wait *wait);
+	struct error *(*wait_writable)(struct socket *socket, const struct wait *wait);
 	void (*watch_hangup)(struct socket *socket, struct task *task);
 	bool (*has_hung_up)(struct socket *socket);
 	void (*shutdown)(struct socket *socket);
@@ -57,6 +58,9 @@ MUST_USE struct error *socket_write(struct socket *socket, const void *data, siz
 /* Writes what fits, and never waits: fit for deferred work. */
 MUST_USE struct error *socket_try_write(struct socket *socket, const void *data, size_t size,
 					size_t *written);
+
+/* After a short socket_try_write(): waits until another is worth trying. */
+MUST_USE struct error *socket_wait_writable(struct socket *socket, const struct wait *wait);
 
 /*
  * Interrupts `task` with INTERRUPT_HANGUP when the peer closes, or now if it has, even though

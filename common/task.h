@@ -48,6 +48,15 @@ unsigned task_worker(const struct task *task);
 /* The bytes of stack that the current task has left, for bounding recursion. */
 size_t task_stack_left(void);
 
+/* Pointers that a layer keeps for each task. They start as NULL. */
+enum task_slot {
+	TASK_SLOT_PINS,
+	TASK_SLOT_SESSION,
+	TASK_SLOT_COUNT
+};
+
+void **task_slot(enum task_slot slot);
+
 /* Lets the worker finish its turn and poll for events. */
 void task_yield(void);
 /* Yields if this task has run for about a millisecond. Cheap enough to call for every row. */
