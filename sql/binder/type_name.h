@@ -1,6 +1,5 @@
 /* The type that a statement names, as in a cast or a column's definition. */
-#ifndef SQL_BINDER_TYPE_NAME_H
-#define SQL_BINDER_TYPE_NAME_H
+#pragma once
 
 #include "sql/parser/parser.h"
 #include "sql/types/type.h"
@@ -9,4 +8,3 @@
 MUST_USE struct error *bind_type_name(const PgQuery__TypeName *name, type_oid *type,
 				      int32_t *typmod);
 
-#endif

@@ -8,8 +8,7 @@
  * lock-only run locks every row that the statement would change, returns no rows, and never asks
  * for a restart. The run after it may, though rarely.
  */
-#ifndef SQL_EXECUTOR_EXECUTOR_H
-#define SQL_EXECUTOR_EXECUTOR_H
+#pragma once
 
 #include "sql/planner/plan.h"
 #include "storage/transaction/transaction.h"
@@ -61,4 +60,3 @@ MUST_USE struct error *execution_evaluate(struct execution *execution, const str
 MUST_USE struct error *execution_load(struct execution *execution, const struct value *values);
 MUST_USE struct error *execution_load_finish(struct execution *execution);
 
-#endif

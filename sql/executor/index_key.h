@@ -1,6 +1,5 @@
 /* The key that a row has in an index. */
-#ifndef SQL_EXECUTOR_INDEX_KEY_H
-#define SQL_EXECUTOR_INDEX_KEY_H
+#pragma once
 
 #include "sql/dictionary/relation.h"
 #include "sql/types/value.h"
@@ -21,4 +20,3 @@ unsigned index_column_order(const struct index_column *column);
 const char *index_key_describe(const struct index *index, const struct value *values,
 			       const struct call_context *context);
 
-#endif

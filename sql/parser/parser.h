@@ -4,8 +4,7 @@
  * Nothing here waits or yields, which is what makes libpg_query's thread-local state safe under
  * tasks. Every `location` in a tree is a byte offset into the text that was parsed.
  */
-#ifndef SQL_PARSER_PARSER_H
-#define SQL_PARSER_PARSER_H
+#pragma once
 
 #include <pg_query/pg_query.pb-c.h>
 
@@ -55,4 +54,3 @@ static inline const char *node_string(const PgQuery__Node *node)
 	return NODE_IS(node, STRING) ? node->string->sval : NULL;
 }
 
-#endif

@@ -12,8 +12,7 @@
  * that makes a GROUP BY expression match) is pinned: the plan fits only that same literal. So one
  * key may have several plans.
  */
-#ifndef SQL_PARSER_SHAPE_H
-#define SQL_PARSER_SHAPE_H
+#pragma once
 
 #include "common/arena.h"
 #include "common/base.h"
@@ -52,4 +51,3 @@ struct shape {
  */
 bool shape_of(struct arena *arena, struct slice text, struct shape *shape);
 
-#endif

@@ -6,8 +6,7 @@
  * relations that it depends on, with the use made of each, are those that the resolver was asked
  * for. Planning does not wait.
  */
-#ifndef SQL_PLANNER_PLAN_H
-#define SQL_PLANNER_PLAN_H
+#pragma once
 
 #include "sql/client.h"
 #include "sql/dictionary/relation.h"
@@ -81,4 +80,3 @@ MUST_USE struct error *plan_load(const struct plan_request *request, const struc
 				 const uint16_t *columns, size_t column_count,
 				 const struct plan **plan);
 
-#endif
