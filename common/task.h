@@ -52,6 +52,7 @@ size_t task_stack_left(void);
 enum task_slot {
 	TASK_SLOT_PINS,
 	TASK_SLOT_SESSION,
+	TASK_SLOT_CONNECTION,
 	TASK_SLOT_COUNT
 };
 

@@ -1,0 +1,179 @@
+#include "node/listener.h"
+
+#include <errno.h>
+
+#include "common/log.h"
+#include "common/runtime.h"
+
+#define SESSION_STACK (8 * MIB)
+/* Room beyond `sessions` for clients that are logging in or cancelling a statement. */
+#define SPARE_CONNECTIONS 200
+#define ACCEPT_PAUSE (100 * MILLISECOND)
+
+struct listener {
+	const struct service *service;
+	struct socket *socket;
+	struct task *acceptor;
+
+	struct latch latch;
+	struct list clients;
+	size_t client_count;
+	unsigned *load; /* the number of clients on each worker */
+	bool stopping;
+	struct wait_queue all_gone;
+};
+
+struct client {
+	struct listener *listener;
+	struct socket *socket;
+	unsigned worker;
+	struct task *task; /* NULL until it runs */
+	struct list link;
+};
+
+static void serve_client(void *argument)
+{
+	struct client *client = argument;
+	struct listener *listener = client->listener;
+
+	latch_acquire(&listener->latch);
+	client->task = task_current();
+	bool stopping = listener->stopping;
+
+	latch_release(&listener->latch);
+
+	if (!stopping)
+		connection_serve(listener->service, client->socket);
+	socket_close(client->socket);
+
+	latch_acquire(&listener->latch);
+	list_remove(&client->link);
+	listener->load[client->worker]--;
+	if (--listener->client_count == 0)
+		wake_all(&listener->all_gone);
+	latch_release(&listener->latch);
+	free(client);
+}
+
+static bool enlist(struct listener *listener, struct client *client)
+{
+	unsigned workers = runtime_worker_count(current_runtime());
+	size_t limit = (size_t)current_parameters()->sessions + SPARE_CONNECTIONS;
+
+	latch_acquire(&listener->latch);
+	bool has_room = listener->client_count < limit;
+
+	if (has_room) {
+		for (unsigned worker = 1; worker < workers; worker++)
+			if (listener->load[worker] < listener->load[client->worker])
+				client->worker = worker;
+		listener->load[client->worker]++;
+		listener->client_count++;
+		list_push_back(&listener->clients, &client->link);
+	}
+	latch_release(&listener->latch);
+	return has_room;
+}
+
+static void admit(struct listener *listener, struct socket *socket)
+{
+	struct client *client = NEW(struct client);
+
+	client->listener = listener;
+	client->socket = socket;
+	if (!enlist(listener, client)) {
+		struct error *error = error_new("53300", "too many connections");
+
+		connection_turn_away(socket, error);
+		error_free(error);
+		socket_close(socket);
+		free(client);
+		return;
+	}
+	struct task_options options = {
+		.name = "session",
+		.placement = ON_CHOSEN_WORKER,
+		.worker = client->worker,
+		.stack_size = SESSION_STACK,
+		.detached = true,
+	};
+
+	task_spawn(&options, serve_client, client);
+}
+
+static void accept_clients(void *argument)
+{
+	struct listener *listener = argument;
+	bool failing = false;
+
+	while (task_pending_interrupt() == INTERRUPT_NONE) {
+		struct socket *socket;
+		struct error *error = socket_accept(listener->socket, &socket);
+
+		if (!error) {
+			failing = false;
+			admit(listener, socket);
+			task_yield_if_long();
+			continue;
+		}
+		if (!failing && task_pending_interrupt() == INTERRUPT_NONE)
+			log_warning("the listener cannot accept: %s", error->message);
+		failing = true;
+		error_free(error);
+		/* Out of descriptors, most likely. Some will come back. */
+		wait_sleep(&(struct wait){.event = WAIT_TIMER,
+					  .deadline = deadline_after(ACCEPT_PAUSE),
+					  .interruptible = true});
+	}
+}
+
+struct error *listener_start(const struct service *service, struct listener **started)
+{
+	const struct parameters *parameters = current_parameters();
+	struct socket *socket;
+	struct error *error =
+		net_listen(parameters->listen_address, (uint16_t)parameters->port, &socket);
+
+	if (error && error->number == EADDRINUSE)
+		return error_hint(error, "Stop the program that uses this port, or choose others "
+					 "with \"paraserv up --port\" or the parameter port.");
+	if (error)
+		return error_hint(error, "See the parameters listen_address and port.");
+
+	struct listener *listener = NEW(struct listener);
+	struct task_options options = {.name = "LSNR", .description = "listener"};
+
+	listener->service = service;
+	listener->socket = socket;
+	listener->load = xcalloc(runtime_worker_count(current_runtime()), sizeof(unsigned));
+	latch_init(&listener->latch, LATCH_CONNECTIONS);
+	list_init(&listener->clients);
+	listener->acceptor = task_spawn(&options, accept_clients, listener);
+	*started = listener;
+	return NULL;
+}
+
+uint16_t listener_port(const struct listener *listener)
+{
+	return listener->socket->local.port;
+}
+
+void listener_stop(struct listener *listener)
+{
+	if (!listener)
+		return;
+	task_interrupt(listener->acceptor, INTERRUPT_TERMINATE);
+	task_join(listener->acceptor);
+	socket_close(listener->socket);
+
+	latch_acquire(&listener->latch);
+	listener->stopping = true;
+	LIST_FOR_EACH(client, &listener->clients, struct client, link)
+		if (client->task)
+			task_interrupt(client->task, INTERRUPT_TERMINATE);
+	while (listener->client_count > 0)
+		wait_on(&listener->all_gone, &listener->latch, WAIT_CONNECTIONS_END);
+	latch_release(&listener->latch);
+	free(listener->load);
+	free(listener);
+}
