@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/arena.h"
+#include "node/access.h"
 #include "node/protocol/wire.h"
 #include "node/sessions.h"
 #include "sql/sql.h"
@@ -13,7 +14,7 @@
 struct service {
 	struct sql *sql;
 	struct sessions *sessions;
-	const struct networks *trusted;
+	struct access access;
 	_Atomic bool open; /* until then, logins get 57P03 */
 };
 
@@ -34,6 +35,7 @@ void connection_turn_away(struct socket *socket, const struct error *error);
 
 /* Opens `session` and `sql`, unless the client only came to cancel a statement. */
 MUST_USE struct error *login(struct connection *connection);
+MUST_USE struct error *authenticate(struct connection *connection, const char *user);
 
 /* Returns NULL when the client says goodbye, or else the error that ends the connection. */
 MUST_USE struct error *answer_requests(struct connection *connection);

@@ -3,14 +3,12 @@
 #include <strings.h>
 
 #include "common/runtime.h"
-#include "node/networks.h"
 #include "node/protocol/connection.h"
 
 #define PROTOCOL_MAJOR 3
 #define CANCEL_REQUEST 80877102
 #define SSL_REQUEST 80877103
 #define GSS_REQUEST 80877104
-#define AUTHENTICATION_OK 0
 #define PROTOCOL_OPTION "_pq_."
 
 /* The names and values of a start-up packet. Read them from a copy, with next_setting(). */
@@ -45,6 +43,7 @@ static struct error *negotiate(struct connection *connection, struct message *pa
 			       uint32_t *code)
 {
 	struct wire *wire = &connection->wire;
+	const struct tls_identity *identity = connection->service->access.identity;
 	bool asked_ssl = false, asked_gss = false;
 
 	for (;;) {
@@ -57,8 +56,15 @@ static struct error *negotiate(struct connection *connection, struct message *pa
 		else
 			return NULL;
 		TRY(message_end(packet));
-		bytes_append_byte(&wire->output, 'N');
+		bool encrypts = *code == SSL_REQUEST && identity;
+
+		/* Bytes sent ahead of the handshake would pass for encrypted ones. */
+		if (encrypts && wire_has_unread_input(wire))
+			return error_new("08P01", "received unencrypted data after SSL request");
+		bytes_append_byte(&wire->output, encrypts ? 'S' : 'N');
 		TRY(wire_flush(wire));
+		if (encrypts)
+			wire->tls = tls_create(identity);
 	}
 }
 
@@ -97,16 +103,6 @@ static struct error *agree_on_version(struct wire *wire, uint32_t version, setti
 		if (is_protocol_option(name))
 			put_string(out, name);
 	wire_end(wire);
-	return NULL;
-}
-
-static struct error *authenticate(struct connection *connection, const char *user)
-{
-	const char *host = connection->wire.socket->peer.host;
-
-	if (!networks_contain(connection->service->trusted, host))
-		return error_hint(error_new("28000", "connections from %s are not trusted", host),
-				  "The parameter trust_from lists the addresses that are.");
 	return NULL;
 }
 
@@ -196,8 +192,6 @@ static struct error *open_session(struct connection *connection, settings_list s
 	TRY(authenticate(connection, user));
 	TRY(session_enter(service->sessions, &connection->session, user, &wire->socket->peer,
 			  &connection->client));
-	bytes_append_be32(wire_begin(wire, 'R'), AUTHENTICATION_OK);
-	wire_end(wire);
 
 	struct sql_login identity = {
 		.sid = connection->session.sid,

@@ -17,6 +17,8 @@ void wire_destroy(struct wire *wire)
 {
 	bytes_destroy(&wire->input);
 	bytes_destroy(&wire->output);
+	bytes_destroy(&wire->sealed);
+	tls_destroy(wire->tls);
 }
 
 static struct error *break_wire(struct wire *wire, struct error *error)
@@ -51,6 +53,16 @@ static void drop_consumed(struct wire *wire)
 	wire->consumed = 0;
 }
 
+/* TLS has copied `received` before it writes to the input, in whose spare room that lies. */
+static struct error *unseal(struct wire *wire, struct slice received)
+{
+	struct error *error = tls_unseal(wire->tls, received, &wire->input, &wire->sealed);
+
+	if (error)
+		return break_wire(wire, error);
+	return wire->sealed.size > 0 ? wire_flush(wire) : NULL;
+}
+
 /* One read. The buffer grows with what has arrived, never with what a header announces. */
 static struct error *receive(struct wire *wire, bool idle)
 {
@@ -78,8 +90,10 @@ static struct error *receive(struct wire *wire, bool idle)
 		return break_wire(wire, error);
 	if (size == 0)
 		return break_wire(wire, error_new("08006", "the client closed the connection"));
-	wire->input.size += size;
 	stat_add(STAT_BYTES_RECEIVED, (int64_t)size);
+	if (wire->tls)
+		return unseal(wire, slice_of(room, size));
+	wire->input.size += size;
 	return NULL;
 }
 
@@ -249,18 +263,18 @@ enum patience {
 	UNTIL_SENT,
 };
 
-static struct error *write_from(struct wire *wire, enum patience patience, size_t *sent)
+static struct error *write_from(struct wire *wire, struct slice data, enum patience patience, size_t *sent)
 {
 	struct wait wait = {
 		.event = WAIT_CLIENT_WRITE, .deadline = wire->deadline, .interruptible = true};
 
-	while (*sent < wire->output.size) {
+	while (*sent < data.size) {
 		size_t written = 0;
 
-		TRY(socket_try_write(wire->socket, wire->output.data + *sent,
-				     wire->output.size - *sent, &written));
+		TRY(socket_try_write(wire->socket, data.data + *sent,
+				     data.size - *sent, &written));
 		*sent += written;
-		if (*sent == wire->output.size || patience == NEVER_WAIT)
+		if (*sent == data.size || patience == NEVER_WAIT)
 			break;
 		struct error *error = socket_wait_writable(wire->socket, &wait);
 
@@ -274,16 +288,27 @@ static struct error *write_from(struct wire *wire, enum patience patience, size_
 	return NULL;
 }
 
+static void drop_sent(struct bytes *buffer, size_t sent)
+{
+	if (sent == buffer->size && buffer->capacity > KEPT_CAPACITY)
+		bytes_destroy(buffer);
+	else if (sent > 0)
+		bytes_consume(buffer, sent);
+}
+
 static struct error *send_output(struct wire *wire, enum patience patience)
 {
+	struct bytes *ready = wire->tls ? &wire->sealed : &wire->output;
+	struct error *error = NULL;
 	size_t sent = 0;
-	struct error *error = write_from(wire, patience, &sent);
 
+	if (wire->tls) {
+		error = tls_seal(wire->tls, bytes_slice(&wire->output), &wire->sealed);
+		drop_sent(&wire->output, wire->output.size);
+	}
+	error = error_first(error, write_from(wire, bytes_slice(ready), patience, &sent));
 	stat_add(STAT_BYTES_SENT, (int64_t)sent);
-	if (sent == wire->output.size && wire->output.capacity > KEPT_CAPACITY)
-		bytes_destroy(&wire->output);
-	else if (sent > 0)
-		bytes_consume(&wire->output, sent);
+	drop_sent(ready, sent);
 	return error && !is_cancel(error) ? break_wire(wire, error) : error;
 }
 
@@ -294,7 +319,9 @@ struct error *wire_flush(struct wire *wire)
 
 struct error *wire_flush_if_full(struct wire *wire)
 {
-	return wire->output.size < FULL_OUTPUT ? NULL : send_output(wire, UNTIL_CANCELLED);
+	if (wire->output.size + wire->sealed.size < FULL_OUTPUT)
+		return NULL;
+	return send_output(wire, UNTIL_CANCELLED);
 }
 
 void wire_offer(struct wire *wire)

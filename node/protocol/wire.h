@@ -9,9 +9,11 @@
 
 #include "common/bytes.h"
 #include "common/net.h"
+#include "node/protocol/tls.h"
 
 struct wire {
 	struct socket *socket;
+	struct tls *tls;      /* NULL unless encrypted. The wire owns it */
 	nanoseconds deadline; /* for every wait; 0 for none */
 	bool broken;
 
@@ -20,6 +22,7 @@ struct wire {
 	size_t to_skip;	 /* what is still to come of a message that was too large */
 
 	struct bytes output;
+	struct bytes sealed; /* with TLS: output that is encrypted, and not yet sent */
 	size_t open_message; /* where the length of the message being built goes */
 };
 

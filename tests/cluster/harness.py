@@ -112,7 +112,8 @@ class Cluster:
 
     def format(self, nodes=3, settings=None, instance_settings=None):
         """Makes the image and the parameter file. instance_settings is {number: {name: value}}."""
-        options = [f"--set={name}={value}" for name, value in (settings or {}).items()]
+        settings = {"auth": "trust"} | (settings or {})
+        options = [f"--set={name}={value}" for name, value in settings.items()]
         self.paraserv("format", "--nodes", nodes, "--port", self.first_port, *options)
         self.nodes = list(range(1, nodes + 1))
         for number, overrides in (instance_settings or {}).items():
@@ -150,7 +151,7 @@ class Cluster:
         """Starts the process of an instance, and does not wait for it to open."""
         assert number not in self.processes, f"instance {number} is running"
         if number not in self.nodes:
-            self.configure(number, {"port": self.port(number)})
+            self.configure(number, {})
             self.nodes.append(number)
         with open(self.dir / f"alert-{number}.log", "ab") as log:
             self.processes[number] = subprocess.Popen(
