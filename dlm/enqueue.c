@@ -1,0 +1,331 @@
+/* Lock groups, and the waits of their tasks. An enqueue is guarded by its partition's latch. */
+#include "common/statistics.h"
+#include "common/task.h"
+#include "dlm/manager.h"
+
+struct enqueue {
+	struct dlm_lock lock;
+	struct lock_details details;
+	struct lock_group *group;
+	struct list group_link; /* belongs to the task that uses the group */
+	struct list waiter_link;
+	nanoseconds waiting_since;
+	struct wait_queue answered;
+	enum dlm_outcome outcome;
+	struct error *failure; /* why its request was cancelled by another task */
+};
+
+static void on_answer(struct dlm_lock *lock, struct dlm_answer answer)
+{
+	struct enqueue *enqueue = CONTAINER_OF(lock, struct enqueue, lock);
+
+	enqueue->outcome = answer.outcome;
+	wake_all(&enqueue->answered);
+}
+
+static const struct dlm_callbacks enqueue_callbacks = {.aast = on_answer};
+
+/* NULL for a block lock or a cached lock. */
+static struct enqueue *enqueue_of(struct dlm_lock *lock)
+{
+	return lock->callbacks == &enqueue_callbacks ? CONTAINER_OF(lock, struct enqueue, lock)
+						     : NULL;
+}
+
+void lock_group_init(struct lock_group *group, struct dlm *dlm, enum lock_group_kind kind,
+		     uint32_t sid)
+{
+	*group = (struct lock_group){.dlm = dlm, .kind = kind, .sid = sid};
+	list_init(&group->enqueues);
+}
+
+/* A group can have very many locks and a resource very many, but hardly both. */
+static struct enqueue *find(struct lock_group *group, struct resource_name name)
+{
+	struct enqueue *found = NULL;
+
+	if (group->count <= 32) {
+		LIST_FOR_EACH(enqueue, &group->enqueues, struct enqueue, group_link) {
+			if (resource_name_equal(enqueue->lock.name, name))
+				return enqueue;
+		}
+		return NULL;
+	}
+
+	struct partition *partition = partition_enter(group->dlm, name);
+	struct resource *resource = table_find(&partition->table, name);
+
+	if (resource) {
+		LIST_FOR_EACH(lock, &resource->locks, struct dlm_lock, link) {
+			if (enqueue_of(lock) && enqueue_of(lock)->group == group)
+				found = enqueue_of(lock);
+		}
+	}
+	partition_leave(partition);
+	return found;
+}
+
+static void enqueue_init(struct enqueue *enqueue, struct lock_group *group,
+			 struct resource_name name)
+{
+	ASSERT(!resource_is_block(name));
+	*enqueue = (struct enqueue){.group = group, .details.type = dlm_type_of(group->dlm, name)};
+	dlm_lock_init(&enqueue->lock, name, &enqueue_callbacks);
+	enqueue->lock.details = &enqueue->details;
+}
+
+/* ---- Waiting ---- */
+
+static struct error *stopped_error(void)
+{
+	return error_new("57P01", "the instance is shutting down");
+}
+
+static struct error *describe_request(struct error *error, struct resource_name name,
+				      enum lock_mode mode)
+{
+	return error_detail(error, "The request was for %s in mode %s.",
+			    resource_name_text(name).text, lock_mode_name(mode));
+}
+
+static void fail_request(struct partition *partition, struct enqueue *enqueue, struct error *error)
+{
+	if (!owner_cancel(&partition->table, &enqueue->lock)) {
+		error_free(error);
+		return;
+	}
+	enqueue->failure = error;
+	wake_all(&enqueue->answered);
+}
+
+bool enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, const char *detail)
+{
+	struct partition *partition = partition_enter(dlm, request->name);
+	bool waiting = survey_still_true(&partition->table, request);
+
+	if (waiting) {
+		struct resource *resource = table_find(&partition->table, request->name);
+		struct error *error = error_new("40P01", "deadlock detected");
+
+		error_detail(error, "%s", detail);
+		error_hint(error, "The alert log of instance %u has the statements.", request->owner);
+		fail_request(partition, enqueue_of(owner_find(resource, request->id)), error);
+	}
+	partition_leave(partition);
+	return waiting;
+}
+
+bool enqueue_has_old_waiter(struct partition *partition, nanoseconds before)
+{
+	LIST_FOR_EACH(enqueue, &partition->waiters, struct enqueue, waiter_link) {
+		if (enqueue->details.party.sid != 0)
+			return enqueue->waiting_since <= before;
+	}
+	return false;
+}
+
+void enqueue_stop_waiters(struct partition *partition)
+{
+	partition->stopped = true;
+	LIST_FOR_EACH(enqueue, &partition->waiters, struct enqueue, waiter_link)
+		fail_request(partition, enqueue, stopped_error());
+}
+
+/* Returns once the request is answered or cancelled, or at `deadline`. */
+static void sleep_until(struct partition *partition, struct enqueue *enqueue, nanoseconds deadline)
+{
+	struct resource_name name = enqueue->lock.name;
+	const struct wait wait = {.event = enqueue->details.type->wait_event,
+				  .p1 = name.id1,
+				  .p2 = name.id2,
+				  .deadline = deadline,
+				  .interruptible = true};
+
+	while (enqueue->lock.wanted != LOCK_NONE) {
+		enum wake_reason reason = wait_for(&enqueue->answered, &partition->latch, &wait);
+
+		if (reason == WAKE_TIMED_OUT)
+			return;
+		if (reason == WAKE_INTERRUPTED)
+			fail_request(partition, enqueue, task_check_interrupt());
+	}
+}
+
+static void await_answer(struct partition *partition, struct enqueue *enqueue,
+			 const struct enqueue_wait *wait)
+{
+	nanoseconds deadline = NO_DEADLINE;
+
+	if (partition->stopped) {
+		fail_request(partition, enqueue, stopped_error());
+		return;
+	}
+	if (wait->timeout_us != 0 && wait->timeout_us < NO_DEADLINE / MICROSECOND)
+		deadline = deadline_after((nanoseconds)wait->timeout_us * MICROSECOND);
+	stat_add(STAT_ENQUEUE_WAITS, 1);
+	list_push_back(&partition->waiters, &enqueue->waiter_link);
+	enqueue->waiting_since = time_now();
+	atomic_fetch_add(&partition->dlm->waits, 1);
+	sleep_until(partition, enqueue, deadline);
+	atomic_fetch_sub(&partition->dlm->waits, 1);
+	list_remove(&enqueue->waiter_link);
+
+	if (enqueue->lock.wanted != LOCK_NONE) {
+		struct error *error = error_new("55P03", "canceling statement due to lock timeout");
+
+		stat_add(STAT_ENQUEUE_TIMEOUTS, 1);
+		fail_request(partition, enqueue,
+			     describe_request(error, enqueue->lock.name, enqueue->lock.wanted));
+	}
+	enqueue->details.party.since = time_wall();
+}
+
+static struct error *take_result(struct enqueue *enqueue, enum lock_mode mode)
+{
+	struct error *failure = enqueue->failure;
+
+	enqueue->failure = NULL;
+	if (error_is(failure, "40P01"))
+		stat_add(STAT_ENQUEUE_DEADLOCKS, 1);
+	if (failure || enqueue->outcome == DLM_GRANTED)
+		return failure;
+	if (enqueue->outcome == DLM_ABANDONED)
+		return error_new("57P03", "the reconfiguration was abandoned");
+	return describe_request(error_new("55P03", "could not obtain lock without waiting"),
+				enqueue->lock.name, mode);
+}
+
+static struct error *request(struct enqueue *enqueue, enum lock_mode mode, unsigned flags,
+			     const struct enqueue_wait *wait)
+{
+	static const struct enqueue_wait for_ever = {0};
+	const struct lock_group *group = enqueue->group;
+	struct lock_party party = {.group = group->id, .since = time_wall(), .sid = group->sid};
+
+	if (!wait)
+		wait = &for_ever;
+	flags |= (wait->no_wait ? DLM_NO_WAIT : 0) | (wait->recovery ? DLM_RECOVERY : 0);
+	stat_add(STAT_ENQUEUE_REQUESTS, 1);
+
+	struct partition *partition = partition_enter(group->dlm, enqueue->lock.name);
+
+	enqueue->details.party = party;
+	owner_request(&partition->table, &enqueue->lock, mode, flags);
+	if (enqueue->lock.wanted != LOCK_NONE)
+		await_answer(partition, enqueue, wait);
+	partition_leave(partition);
+	return take_result(enqueue, mode);
+}
+
+/* ---- Locking ---- */
+
+/* Between requests only the group's own task changes what an enqueue holds: no latch to read it. */
+enum lock_mode enqueue_held(struct lock_group *group, struct resource_name name)
+{
+	const struct enqueue *enqueue = find(group, name);
+
+	return enqueue ? enqueue->lock.held : LOCK_NONE;
+}
+
+struct error *enqueue_acquire(struct lock_group *group, struct resource_name name,
+			      enum lock_mode mode, const struct enqueue_wait *wait)
+{
+	struct enqueue *enqueue = find(group, name);
+
+	if (enqueue)
+		return lock_mode_covers(enqueue->lock.held, mode) ? NULL
+								  : request(enqueue, mode, 0, wait);
+	enqueue = xmalloc(sizeof(*enqueue));
+	enqueue_init(enqueue, group, name);
+
+	struct error *error = request(enqueue, mode, 0, wait);
+
+	if (error) {
+		free(enqueue);
+		return error;
+	}
+	list_push_front(&group->enqueues, &enqueue->group_link);
+	group->count++;
+	return NULL;
+}
+
+/* Between CW and PR this goes through PW, which fits exactly where both of them do. */
+struct error *enqueue_convert(struct lock_group *group, struct resource_name name,
+			      enum lock_mode mode, const struct enqueue_wait *wait)
+{
+	TRY(enqueue_acquire(group, name, mode, wait));
+	dlm_convert_down(group->dlm, &find(group, name)->lock, mode);
+	return NULL;
+}
+
+struct error *enqueue_await(struct lock_group *group, struct resource_name name,
+			    enum lock_mode mode, const struct enqueue_wait *wait)
+{
+	struct enqueue enqueue;
+
+	if (find(group, name))
+		return NULL;
+	enqueue_init(&enqueue, group, name);
+	return request(&enqueue, mode, LOCK_INSTANT, wait);
+}
+
+static void release(struct lock_group *group, struct enqueue *enqueue)
+{
+	dlm_release(group->dlm, &enqueue->lock);
+	list_remove(&enqueue->group_link);
+	group->count--;
+	free(enqueue);
+}
+
+bool enqueue_release(struct lock_group *group, struct resource_name name)
+{
+	struct enqueue *enqueue = find(group, name);
+
+	if (!enqueue)
+		return false;
+	release(group, enqueue);
+	return true;
+}
+
+void enqueue_release_all(struct lock_group *group)
+{
+	LIST_FOR_EACH_SAFE(enqueue, &group->enqueues, struct enqueue, group_link)
+		release(group, enqueue);
+}
+
+void enqueue_move_all(struct lock_group *from, struct lock_group *to)
+{
+	ASSERT(to->count == 0 && to->dlm == from->dlm);
+	list_splice(&to->enqueues, &from->enqueues);
+	to->count = from->count;
+	from->count = 0;
+	LIST_FOR_EACH(enqueue, &to->enqueues, struct enqueue, group_link) {
+		struct partition *partition = partition_enter(to->dlm, enqueue->lock.name);
+
+		enqueue->group = to;
+		enqueue->details.party.sid = to->sid;
+		enqueue->details.party.group = to->id;
+		owner_restate(&partition->table, &enqueue->lock);
+		partition_leave(partition);
+	}
+}
+
+struct lock_value enqueue_read_value(struct lock_group *group, struct resource_name name)
+{
+	const struct enqueue *enqueue = find(group, name);
+
+	ASSERT(enqueue && enqueue->details.type->value_block);
+	return enqueue->details.value;
+}
+
+void enqueue_write_value(struct lock_group *group, struct resource_name name,
+			 const uint8_t bytes[LOCK_VALUE_SIZE])
+{
+	struct enqueue *enqueue = find(group, name);
+	struct partition *partition = partition_enter(group->dlm, name);
+
+	ASSERT(enqueue);
+	memcpy(enqueue->details.value.bytes, bytes, LOCK_VALUE_SIZE);
+	owner_write_value(&partition->table, &enqueue->lock);
+	partition_leave(partition);
+}
