@@ -9,7 +9,8 @@
 struct partition *partition_enter(struct dlm *dlm, struct resource_name name)
 {
 	/* The tables choose their buckets by the low bits. */
-	struct partition *partition = &dlm->partitions[resource_hash(name) >> (64 - PARTITION_BITS)];
+	struct partition *partition =
+		&dlm->partitions[resource_hash(name) >> (64 - PARTITION_BITS)];
 
 	latch_acquire(&partition->latch);
 	return partition;
@@ -215,12 +216,6 @@ void dlm_destroy(struct dlm *dlm)
 }
 
 /* ---- Locks ---- */
-
-void dlm_lock_init(struct dlm_lock *lock, struct resource_name name,
-		   const struct dlm_callbacks *callbacks)
-{
-	*lock = (struct dlm_lock){.name = name, .callbacks = callbacks};
-}
 
 void dlm_request(struct dlm *dlm, struct dlm_lock *lock, enum lock_mode mode, unsigned flags)
 {

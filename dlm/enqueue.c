@@ -108,7 +108,8 @@ bool enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, co
 		struct error *error = error_new("40P01", "deadlock detected");
 
 		error_detail(error, "%s", detail);
-		error_hint(error, "The alert log of instance %u has the statements.", request->owner);
+		error_hint(error, "The alert log of instance %u has the statements.",
+			   request->owner);
 		fail_request(partition, enqueue_of(owner_find(resource, request->id)), error);
 	}
 	partition_leave(partition);

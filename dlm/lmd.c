@@ -2,10 +2,10 @@
  * LMD, the daemon that breaks deadlocks, and the calls by which it surveys the cluster.
  *
  * While a local session has waited for a while, LMD copies the contended queues of all masters and
- * looks for cycles. It acts only on a cycle whose youngest request is its own instance's, so a cycle
- * has one victim however many instances see it. First it asks the owners whether each lock of the
- * cycle is still as the masters told. A lock that is the same at both times was so in between, and
- * so there was a moment at which the whole cycle existed.
+ * looks for cycles. It acts only on a cycle whose youngest request is its own instance's, so a
+ * cycle has one victim however many instances see it. First it asks the owners whether each lock of
+ * the cycle is still as the masters told. A lock that is the same at both times was so in between,
+ * and so there was a moment at which the whole cycle existed.
  */
 #include "common/log.h"
 #include "common/runtime.h"
@@ -85,12 +85,14 @@ static void ask_members(struct dlm *dlm, const struct cgs_membership *membership
 		return;
 	wire_encode_survey(question, about, &request);
 
-	struct error *error = cgs_call_each(dlm->cgs, membership->members, membership->incarnation,
-					    CGS_SERVICE_LOCK_MANAGER, bytes_slice(&request), replies);
+	struct error *error =
+		cgs_call_each(dlm->cgs, membership->members, membership->incarnation,
+			      CGS_SERVICE_LOCK_MANAGER, bytes_slice(&request), replies);
 
 	FOR_EACH_INSTANCE(member, membership->members) {
 		if (!error)
-			error = wire_decode_survey(bytes_slice(&replies[member]), &question, answers);
+			error = wire_decode_survey(bytes_slice(&replies[member]), &question,
+						   answers);
 		bytes_destroy(&replies[member]);
 	}
 	bytes_destroy(&request);

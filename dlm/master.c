@@ -45,7 +45,8 @@ static struct claim *record(struct resource *resource, struct claim *claim, inst
 {
 	if (!claim) {
 		claim = xmalloc(sizeof(*claim));
-		*claim = (struct claim){.lock = {.name = lock->name, .id = lock->id, .owner = owner}};
+		*claim = (struct claim){
+			.lock = {.name = lock->name, .id = lock->id, .owner = owner}};
 		resource->holders[LOCK_NONE]++;
 	}
 	claim->lock.sequence = lock->sequence;
@@ -125,7 +126,8 @@ static void grant_what_fits(struct lock_table *table, struct resource *resource)
 	LIST_FOR_EACH_SAFE(claim, &resource->converting, struct claim, link) {
 		if (is_frozen(table, claim))
 			break;
-		if (fits(resource, claim->lock.held, claim->lock.wanted) && !is_held_up(claim, ahead))
+		if (fits(resource, claim->lock.held, claim->lock.wanted) &&
+		    !is_held_up(claim, ahead))
 			answer(table, resource, claim, DLM_GRANTED, NO_INSTANCE);
 		else
 			ahead |= awaited_by(claim);
@@ -174,8 +176,7 @@ static void ask_holders(struct lock_table *table, struct resource *resource,
 
 	FOR_EACH_CLAIM(holder, resource) {
 		behind |= holder == waiter;
-		if (is_in_the_way(holder, waiter) && (behind || !awaited_by(holder) ||
-						      holder->lock.wanted == LOCK_NONE) &&
+		if (is_in_the_way(holder, waiter) && (behind || holder->lock.wanted == LOCK_NONE) &&
 		    (block || (holder->lock.flags & LOCK_CACHED)))
 			send_bast(table, holder, waiter->lock.wanted);
 	}
@@ -298,8 +299,10 @@ static void receive_request(struct lock_table *table, struct resource *resource,
 	bool rebuilding = table_is_frozen(table, resource->name);
 	struct list *position = resource->converting.previous;
 
-	if (message->has_value && !resource->value)
+	if (message->has_value && !resource->value) {
 		resource->value = NEW(struct lock_value);
+		resource->value->dubious = rebuilding;
+	}
 	claim->lock.wanted = message->lock.wanted;
 	claim->probed = false;
 	claim->unechoed = 0;

@@ -4,6 +4,12 @@
  */
 #include "dlm/table.h"
 
+void dlm_lock_init(struct dlm_lock *lock, struct resource_name name,
+		   const struct dlm_callbacks *callbacks)
+{
+	*lock = (struct dlm_lock){.name = name, .callbacks = callbacks};
+}
+
 struct lock_state owner_state(const struct lock_table *table, const struct dlm_lock *lock)
 {
 	return (struct lock_state){

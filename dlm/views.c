@@ -175,10 +175,10 @@ static void emit_claim(struct scan *scan, const struct lock_state *lock, struct 
 
 	struct resource_text name = resource_name_text(lock->name);
 
-	VIEW_EMIT(scan->sink, view_text(name.text), mode_value(lock->held), mode_value(lock->wanted),
-		  view_text(blocked ? "convert" : "grant"), view_integer(lock->owner),
-		  view_integer((int64_t)lock->party.group), view_integer(blocked),
-		  view_integer(blocker), master,
+	VIEW_EMIT(scan->sink, view_text(name.text), mode_value(lock->held),
+		  mode_value(lock->wanted), view_text(blocked ? "convert" : "grant"),
+		  view_integer(lock->owner), view_integer((int64_t)lock->party.group),
+		  view_integer(blocked), view_integer(blocker), master,
 		  lock->party.sid ? view_integer(lock->party.sid) : VIEW_NULL);
 }
 

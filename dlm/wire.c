@@ -96,9 +96,8 @@ bool wire_decode_message(struct slice payload, struct lock_message *message)
 
 	arena_init_buffer(&arena, buffer, sizeof(buffer));
 
-	bool valid =
-		decode_message(wire__lock_message__unpack(&allocator, payload.size, payload.data),
-			       message);
+	bool valid = decode_message(
+		wire__lock_message__unpack(&allocator, payload.size, payload.data), message);
 
 	arena_destroy(&arena);
 	return valid;
