@@ -144,9 +144,9 @@ static struct claim *next_claim(struct resource *resource, const struct claim *c
 	return LIST_ITEM(&resource->converting, link, struct claim, link);
 }
 
-#define FOR_EACH_CLAIM(claim, resource)                                                            \
-	for (struct claim *claim = next_claim(resource, NULL); claim;                              \
-	     claim = next_claim(resource, claim))
+#define FOR_EACH_CLAIM(item, resource)                                                             \
+	for (struct claim *item = next_claim(resource, NULL); item;                                \
+	     item = next_claim(resource, item))
 
 static bool is_in_the_way(const struct claim *holder, const struct claim *waiter)
 {

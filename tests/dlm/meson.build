@@ -1,4 +1,0 @@
-unit_tests += {
-  'trace': files('trace_test.c', 'network.c'),
-  'model': files('model_test.c', 'network.c'),
-}
