@@ -4,7 +4,8 @@
  *
  * A change goes: change_begin, pin the blocks for writing, change_put and its kin, change_commit,
  * buffer_release. A pin may be held across a wait, but blocks are pinned in one order: segment
- * header, space map, data block, rollback segment.
+ * header, space map, data block, rollback segment. Blocks that share a lock element count as one in
+ * that order, and the first of them is pinned in the strongest mode that any will need.
  */
 #pragma once
 
@@ -13,43 +14,22 @@
 #include "common/bytes.h"
 #include "common/error.h"
 #include "common/scn.h"
+#include "storage/image/block.h"
 
-#define BLOCK_SIZE 8192
 #define CHANGE_MAX_BLOCKS 12
-
-typedef uint32_t block_address; /* 0 is no block */
-typedef uint32_t object_number; /* never used twice, so it is also the block's generation */
-
-enum block_kind {
-	BLOCK_EMPTY = 1, /* belongs to its object, holds nothing yet */
-	BLOCK_ROOT,
-	BLOCK_SPACE_MAP,
-	BLOCK_SEGMENT_HEADER,
-	BLOCK_TRANSACTION_TABLE,
-	BLOCK_UNDO,
-	BLOCK_HEAP,
-	BLOCK_BTREE,
-};
-
-/* Starts every block. Only this layer writes it. */
-struct block_header {
-	uint32_t checksum;
-	block_address address;
-	scn_t scn; /* of the last change */
-	object_number object;
-	uint16_t kind;
-	uint16_t reserved;
-};
-
-/* Names a block, and the lock element that covers it. */
-struct block_ref {
-	block_address address;
-	object_number object; /* a block found to belong to another object is reported as XX001 */
-	uint32_t element;     /* 0: an element of its own; n: the object's n-th shared element */
-};
 
 struct blocks;
 struct buffer;
+struct image;
+
+/* Life. cachefusion/cachefusion.h gives the order of these among the other layers' calls. */
+
+/* Takes the cache and the redo buffer from the SGA, and registers views. Does no I/O. */
+MUST_USE struct error *blocks_create(struct image *image, struct blocks **created);
+/* Start and end LGWR and DBWR. Stopping waits for them, flushes nothing, and may be repeated. */
+void blocks_start(struct blocks *blocks);
+void blocks_stop(struct blocks *blocks);
+void blocks_destroy(struct blocks *blocks);
 
 /*
  * The first block that the engine may use. Formatting an image leaves it as an empty block of
@@ -75,12 +55,22 @@ MUST_USE struct error *buffer_get(struct blocks *blocks, struct block_ref ref, e
 /* Pins a block for writing if that needs no wait, message or read; NULL otherwise. */
 struct buffer *buffer_get_if_held(struct blocks *blocks, struct block_ref ref);
 
+/* By the task that pinned it. */
 void buffer_release(struct buffer *buffer);
+
+/*
+ * Says that `count` adjacent blocks are about to be pinned with PIN_NEW, so that their locks are
+ * fetched together and not in a round trip each. Only an aid. Waits, but for no holder.
+ */
+void blocks_prepare_new(struct blocks *blocks, struct block_ref first, uint32_t count);
 
 /* The block's bytes, header included, aligned for any type. */
 const void *buffer_data(const struct buffer *buffer);
 
-/* Writes bytes that may be lost: no redo, and the buffer stays clean. Needs PIN_WRITE. */
+/*
+ * Writes bytes that may be lost: no redo, and the buffer stays clean. Needs PIN_WRITE. Hints that
+ * are still there at the block's next change are logged with it, so a change may rely on them.
+ */
 void buffer_hint(struct buffer *buffer, size_t offset, const void *data, size_t size);
 
 /* Reading without taking a block from its writer */
@@ -94,15 +84,13 @@ struct block_request {
 
 /* Exactly one of `block` and `answer` is set. */
 struct block_reading {
-	const void
-		*block; /* the block, no older than the call, with all its redo durable if remote */
+	const void *block;   /* no older than the call, with all its redo durable if remote */
 	struct slice answer; /* what the holder's hook made of the question */
 	struct buffer *pin;  /* set when `block` lies in the cache */
 	void *memory;	     /* set when it, or the answer, was shipped */
 };
 
-/* Pins the block shared if no other instance holds it in X; asks that one's BSP otherwise. Waits.
- */
+/* Pins the block shared, or asks the BSP of another instance that holds it in X. Waits. */
 MUST_USE struct error *block_read(struct blocks *blocks, const struct block_request *request,
 				  struct block_reading *reading);
 void block_reading_release(struct block_reading *reading);
@@ -117,6 +105,24 @@ void blocks_set_consistent_read(struct blocks *blocks, consistent_read_hook *hoo
 
 /* Drops a dead object's blocks, and their lock elements, from this instance's cache. Waits. */
 void blocks_discard_object(struct blocks *blocks, object_number object);
+
+/* The cache */
+
+enum buffer_pool {
+	POOL_DEFAULT,
+	POOL_KEEP,
+	POOL_RECYCLE,
+	POOL_COUNT
+};
+
+/* Where this instance caches the object's blocks from now on. An empty pool means the default. */
+void blocks_set_pool(struct blocks *blocks, object_number object, enum buffer_pool pool);
+
+/* Writes this instance's dirty buffers, and drops every buffer that is not in use. Waits. */
+void blocks_flush_cache(struct blocks *blocks);
+
+/* Returns when a checkpoint of the whole cluster, begun after the call, is complete. */
+MUST_USE struct error *blocks_checkpoint(struct blocks *blocks);
 
 /* Changing */
 
