@@ -29,6 +29,9 @@ struct program {
 	nanoseconds deadline; /* then it is killed, and the error's `number` is ETIMEDOUT */
 };
 
+/* As the deadline of a poll. */
+#define POLL_WITHOUT_SLEEP ((nanoseconds)-1)
+
 struct env_operations {
 	nanoseconds (*now)(struct env *env);
 	int64_t (*wall_time)(struct env *env);

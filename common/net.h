@@ -4,7 +4,7 @@
  * 08006 too, or 08001 from net_connect().
  *
  * One task may read a socket while another writes it. Its events go to the worker of the first task
- * that reads, writes or connects it, so it is cheapest there.
+ * that waits on it, so it is cheapest there.
  */
 #pragma once
 
@@ -23,9 +23,8 @@ struct socket_operations {
 				struct socket **accepted);
 	struct error *(*read)(struct socket *socket, void *data, size_t capacity, size_t *size,
 			      const struct wait *wait);
-	/* Writes some. With a NULL `wait` it does not park, and may write nothing. */
-	struct error *(*write)(struct socket *socket, const void *data, size_t size,
-			       size_t *written, const struct wait *wait);
+	struct error *(*try_write)(struct socket *socket, const void *data, size_t size,
+				   size_t *written);
 	struct error *(*wait_writable)(struct socket *socket, const struct wait *wait);
 	void (*watch_hangup)(struct socket *socket, struct task *task);
 	bool (*has_hung_up)(struct socket *socket);
@@ -73,3 +72,9 @@ bool socket_has_hung_up(struct socket *socket);
 void socket_shutdown(struct socket *socket);
 /* Frees it, once no other task uses it. Never waits. Accepts NULL. */
 void socket_close(struct socket *socket);
+
+/* For those who implement sockets. `action` completes "could not ...". */
+NEW_ERROR struct error *net_error(int number, const char *action);
+NEW_ERROR struct error *net_connect_error(int number, const char *host, uint16_t port);
+/* NULL for WAKE_SIGNALLED. */
+MUST_USE struct error *net_wait_error(enum wake_reason reason, const char *action);

@@ -1,0 +1,338 @@
+/* Files and block devices of the operating system. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "common/real/real.h"
+#include "common/runtime.h"
+
+#define MOST_VECTORS 128
+
+struct real_file {
+	struct file file;
+	int descriptor;
+};
+
+static int descriptor_of(struct file *file)
+{
+	return CONTAINER_OF(file, struct real_file, file)->descriptor;
+}
+
+/* Extents that follow each other in the file. */
+struct transfer_job {
+	struct job job;
+	int descriptor;
+	enum io_direction direction;
+	bool durable;
+	const struct io_extent *extents;
+	size_t count;
+};
+
+static int run_transfer(struct job *job)
+{
+	struct transfer_job *transfer = CONTAINER_OF(job, struct transfer_job, job);
+	struct iovec vectors[MOST_VECTORS];
+	struct iovec *next = vectors, *end = vectors;
+	off_t offset = (off_t)transfer->extents[0].offset;
+
+	for (size_t i = 0; i < transfer->count; i++) {
+		if (transfer->extents[i].size > 0)
+			*end++ = (struct iovec){transfer->extents[i].data,
+						transfer->extents[i].size};
+	}
+	while (next < end) {
+		ssize_t done = transfer->direction == IO_READ
+				       ? preadv(transfer->descriptor, next, end - next, offset)
+				       : pwritev2(transfer->descriptor, next, end - next, offset,
+						  transfer->durable ? RWF_DSYNC : 0);
+
+		if (done < 0 && errno == EINTR)
+			continue;
+		if (done <= 0)
+			return done < 0 ? errno : ENODATA;
+		for (offset += done; next < end && (size_t)done >= next->iov_len; next++)
+			done -= (ssize_t)next->iov_len;
+		if (next < end)
+			*next = (struct iovec){(uint8_t *)next->iov_base + done,
+					       next->iov_len - done};
+	}
+	return 0;
+}
+
+static size_t adjacent_extents(const struct io_extent *extents, size_t count)
+{
+	size_t run = 1;
+
+	while (run < MIN(count, MOST_VECTORS) &&
+	       extents[run].offset == extents[run - 1].offset + extents[run - 1].size)
+		run++;
+	return run;
+}
+
+static struct error *transfer_error(const struct file *file, const struct transfer_job *transfer)
+{
+	const char *verb = transfer->direction == IO_READ ? "read" : "write";
+	struct error *error =
+		error_from_errno(transfer->job.result, "could not %s \"%s\" at offset %" PRIu64,
+				 verb, file->path, transfer->extents[0].offset);
+
+	return error->number == ENODATA ? error_detail(error, "The file ends too early.") : error;
+}
+
+static struct error *real_transfer(struct file *file, enum io_direction direction,
+				   const struct io_extent *extents, size_t count, unsigned flags,
+				   enum wait_event event)
+{
+	struct transfer_job only;
+	struct transfer_job *transfers = count == 1 ? &only : xcalloc(count, sizeof(*transfers));
+	struct error *error = NULL;
+	size_t transfer_count = 0;
+	struct list jobs;
+
+	list_init(&jobs);
+	for (size_t done = 0; done < count;) {
+		struct transfer_job *transfer = &transfers[transfer_count++];
+
+		*transfer = (struct transfer_job){
+			.job.run = run_transfer,
+			.descriptor = descriptor_of(file),
+			.direction = direction,
+			.durable = flags & IO_DURABLE,
+			.extents = extents + done,
+			.count = adjacent_extents(extents + done, count - done),
+		};
+		list_push_back(&jobs, &transfer->job.link);
+		done += transfer->count;
+	}
+	run_jobs(&jobs, flags & (IO_DURABLE | IO_URGENT),
+		 &(struct wait){.event = event, .p1 = extents[0].offset, .p2 = count});
+	for (size_t i = 0; i < transfer_count && !error; i++) {
+		if (transfers[i].job.result)
+			error = transfer_error(file, &transfers[i]);
+	}
+	if (transfers != &only)
+		free(transfers);
+	return error;
+}
+
+struct file_job {
+	struct job job;
+	struct file *file;
+	uint64_t size;
+};
+
+static struct error *run_on_file(struct file_job *job, const char *verb, enum wait_event event)
+{
+	int number = run_job(&job->job, true, event);
+
+	return number ? error_from_errno(number, "could not %s \"%s\"", verb, job->file->path)
+		      : NULL;
+}
+
+static int run_sync(struct job *job)
+{
+	return fdatasync(descriptor_of(CONTAINER_OF(job, struct file_job, job)->file)) ? errno : 0;
+}
+
+static struct error *real_sync(struct file *file, enum wait_event event)
+{
+	return run_on_file(&(struct file_job){.job.run = run_sync, .file = file}, "sync", event);
+}
+
+static int measure(struct file *file, uint64_t *size)
+{
+	struct stat status;
+
+	if (file->is_block_device)
+		return ioctl(descriptor_of(file), BLKGETSIZE64, size) ? errno : 0;
+	if (fstat(descriptor_of(file), &status) != 0)
+		return errno;
+	*size = status.st_size;
+	return 0;
+}
+
+static int run_size(struct job *job)
+{
+	struct file_job *request = CONTAINER_OF(job, struct file_job, job);
+
+	return measure(request->file, &request->size);
+}
+
+static struct error *real_size(struct file *file, uint64_t *size)
+{
+	struct file_job job = {.job.run = run_size, .file = file};
+
+	TRY(run_on_file(&job, "measure", WAIT_FILE_OPERATION));
+	*size = job.size;
+	return NULL;
+}
+
+static int run_grow(struct job *job)
+{
+	struct file_job *request = CONTAINER_OF(job, struct file_job, job);
+	int descriptor = descriptor_of(request->file);
+	uint64_t size = 0;
+	int number = measure(request->file, &size);
+
+	if (number || size >= request->size)
+		return number;
+	if (request->file->is_block_device)
+		return ENOSPC;
+	if (fallocate(descriptor, 0, (off_t)size, (off_t)(request->size - size)) == 0)
+		return 0;
+	if (errno != EOPNOTSUPP)
+		return errno;
+	return ftruncate(descriptor, (off_t)request->size) ? errno : 0;
+}
+
+static struct error *real_grow(struct file *file, uint64_t size)
+{
+	return run_on_file(&(struct file_job){.job.run = run_grow, .file = file, .size = size},
+			   "grow", WAIT_FILE_OPERATION);
+}
+
+static struct flock lock_range(short type, uint64_t offset, uint64_t size)
+{
+	return (struct flock){.l_type = type,
+			      .l_whence = SEEK_SET,
+			      .l_start = (off_t)offset,
+			      .l_len = (off_t)size};
+}
+
+static struct error *real_try_lock(struct file *file, uint64_t offset, uint64_t size, bool *locked)
+{
+	struct flock range = lock_range(F_WRLCK, offset, size);
+
+	*locked = fcntl(descriptor_of(file), F_OFD_SETLK, &range) == 0;
+	if (*locked || errno == EAGAIN || errno == EACCES)
+		return NULL;
+	return error_from_errno(errno, "could not lock \"%s\"", file->path);
+}
+
+static struct error *real_test_lock(struct file *file, uint64_t offset, uint64_t size, bool *held)
+{
+	struct flock range = lock_range(F_WRLCK, offset, size);
+
+	if (fcntl(descriptor_of(file), F_OFD_GETLK, &range) != 0)
+		return error_from_errno(errno, "could not test a lock on \"%s\"", file->path);
+	*held = range.l_type != F_UNLCK;
+	return NULL;
+}
+
+static struct error *real_unlock(struct file *file, uint64_t offset, uint64_t size)
+{
+	struct flock range = lock_range(F_UNLCK, offset, size);
+
+	if (fcntl(descriptor_of(file), F_OFD_SETLK, &range) != 0)
+		return error_from_errno(errno, "could not unlock \"%s\"", file->path);
+	return NULL;
+}
+
+static void real_close(struct file *file)
+{
+	if (descriptor_of(file) >= 0)
+		close(descriptor_of(file));
+	free((char *)file->path);
+	free(CONTAINER_OF(file, struct real_file, file));
+}
+
+static const struct file_operations real_file_operations = {
+	.transfer = real_transfer,
+	.sync = real_sync,
+	.size = real_size,
+	.grow = real_grow,
+	.try_lock = real_try_lock,
+	.test_lock = real_test_lock,
+	.unlock = real_unlock,
+	.close = real_close,
+};
+
+struct open_job {
+	struct job job;
+	struct real_file *real;
+	unsigned flags;
+};
+
+static int sync_folder_of(const char *path)
+{
+	char *copy = xstrdup(path);
+	int folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	int number = folder < 0 || (fsync(folder) != 0 && errno != EINVAL) ? errno : 0;
+
+	if (folder >= 0)
+		close(folder);
+	free(copy);
+	return number;
+}
+
+static int run_open(struct job *job)
+{
+	struct open_job *request = CONTAINER_OF(job, struct open_job, job);
+	struct file *file = &request->real->file;
+	unsigned flags = request->flags;
+	/* Without O_NONBLOCK, a FIFO given by mistake would hang the open. */
+	int mode = O_CLOEXEC | O_NONBLOCK | (flags & FILE_READ_ONLY ? O_RDONLY : O_RDWR);
+	struct stat status;
+
+	if (flags & FILE_CREATE)
+		mode |= O_CREAT | (flags & FILE_EXCLUSIVE ? O_EXCL : 0);
+	int descriptor = request->real->descriptor = open(file->path, mode, 0600);
+	if (descriptor < 0 || fstat(descriptor, &status) != 0 || fcntl(descriptor, F_SETFL, 0) != 0)
+		return errno;
+	if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
+		return S_ISDIR(status.st_mode) ? EISDIR : ENOTBLK;
+	file->is_block_device = S_ISBLK(status.st_mode);
+	file->identity.device = status.st_dev;
+	file->identity.inode = status.st_ino;
+	/* Asked for afterwards, since an open that refuses it would still have created the file. */
+	file->is_direct = (flags & FILE_DIRECT) && fcntl(descriptor, F_SETFL, O_DIRECT) == 0;
+	return (flags & FILE_CREATE) && !file->is_block_device ? sync_folder_of(file->path) : 0;
+}
+
+static int run_open_temporary(struct job *job)
+{
+	struct real_file *real = CONTAINER_OF(job, struct open_job, job)->real;
+
+	real->descriptor = mkostemp((char *)real->file.path, O_CLOEXEC);
+	return real->descriptor < 0 || unlink(real->file.path) != 0 ? errno : 0;
+}
+
+/* Takes over `path`. */
+static struct error *open_with(int (*run)(struct job *), char *path, unsigned flags,
+			       struct file **opened)
+{
+	struct real_file *real = NEW(struct real_file);
+	struct open_job job = {.job.run = run, .real = real, .flags = flags};
+
+	real->file.operations = &real_file_operations;
+	real->file.path = path;
+	memcpy(real->file.identity.boot_id, current_env()->process.boot_id,
+	       sizeof(real->file.identity.boot_id));
+	if (run_job(&job.job, true, WAIT_FILE_OPERATION) != 0) {
+		struct error *error =
+			error_from_errno(job.job.result, "could not open \"%s\"", path);
+
+		real_close(&real->file);
+		return error;
+	}
+	*opened = &real->file;
+	return NULL;
+}
+
+struct error *real_open(struct env *env, const char *path, unsigned flags, struct file **opened)
+{
+	return open_with(run_open, xstrdup(path), flags, opened);
+}
+
+struct error *real_open_temporary(struct env *env, struct file **opened)
+{
+	return open_with(run_open_temporary,
+			 xasprintf("%s/paraserv-XXXXXX", real_env_of(env)->temporary_folder), 0,
+			 opened);
+}
