@@ -22,7 +22,7 @@
 #include "common/instance.h"
 
 struct cgs;
-struct env_file;
+struct file;
 struct runtime;
 
 /* Incarnations count from 1, and never repeat on one image. */
@@ -36,7 +36,7 @@ typedef uint64_t incarnation_t;
 struct cgs_options {
 	instance_id self;
 	/* The open image, and where cgs_format put the voting area. It must outlive the cgs. */
-	struct env_file *image;
+	struct file *image;
 	uint64_t voting_offset;
 	/* The file that bears the slot locks: the lock file if one is named, or else the image. */
 	const char *lock_path;

@@ -10,7 +10,7 @@
 #define CGS_VOTING_SIZE ((uint64_t)(1024 + 64) * 1024)
 
 /* Writes and syncs an empty voting area, with a new image id and a new cluster secret. */
-MUST_USE struct error *cgs_format(struct env_file *image, uint64_t offset);
+MUST_USE struct error *cgs_format(struct file *image, uint64_t offset);
 
 enum cgs_state {
 	CGS_STATE_DOWN,
@@ -48,16 +48,16 @@ struct cgs_status {
  * Reads all slots. An instance is down if its slot is closed or its lock is free. Where the lock is
  * on another host or file, it is down if its disk heartbeat stands still, which takes a second.
  */
-MUST_USE struct error *cgs_read_status(struct env_file *image, uint64_t offset,
-				       const char *lock_path, struct cgs_status *status);
+MUST_USE struct error *cgs_read_status(struct file *image, uint64_t offset, const char *lock_path,
+				       struct cgs_status *status);
 
 /*
  * Records the operator's word that the present process of an instance is off. Refuses if its lock
  * is held or its heartbeat advances. The word does not cover a later process of that number.
  */
-MUST_USE struct error *cgs_confirm_fenced(struct env_file *image, uint64_t offset,
+MUST_USE struct error *cgs_confirm_fenced(struct file *image, uint64_t offset,
 					  const char *lock_path, instance_id instance);
 
 /* Makes the present process of an instance drop all interconnect frames, both ways, for good. */
-MUST_USE struct error *cgs_order_partition(struct env_file *image, uint64_t offset,
+MUST_USE struct error *cgs_order_partition(struct file *image, uint64_t offset,
 					   instance_id instance);
