@@ -12,7 +12,7 @@
 
 #include "tests/dlm/network.h"
 
-#define SEEDS 150
+#define SEEDS 400
 #define STEPS 2000
 #define SESSIONS 2 /* on each instance; the first also owns the instance's block locks */
 

@@ -1,0 +1,4 @@
+unit_tests += {
+  'trace': files('trace_test.c', 'network.c'),
+  'model': files('model_test.c', 'network.c'),
+}
