@@ -108,9 +108,9 @@ struct error *file_size(struct file *file, uint64_t *size)
 	return file->operations->size(file, size);
 }
 
-struct error *file_grow(struct file *file, uint64_t size)
+struct error *file_allocate(struct file *file, uint64_t offset, uint64_t size)
 {
-	return file->operations->grow(file, size);
+	return size ? file->operations->allocate(file, offset, size) : NULL;
 }
 
 struct error *file_try_lock(struct file *file, uint64_t offset, uint64_t size, bool *locked)

@@ -50,7 +50,7 @@ struct file_operations {
 				  enum wait_event event);
 	struct error *(*sync)(struct file *file, enum wait_event event);
 	struct error *(*size)(struct file *file, uint64_t *size);
-	struct error *(*grow)(struct file *file, uint64_t size);
+	struct error *(*allocate)(struct file *file, uint64_t offset, uint64_t size);
 	struct error *(*try_lock)(struct file *file, uint64_t offset, uint64_t size, bool *locked);
 	struct error *(*test_lock)(struct file *file, uint64_t offset, uint64_t size, bool *held);
 	struct error *(*unlock)(struct file *file, uint64_t offset, uint64_t size);
@@ -89,8 +89,11 @@ MUST_USE struct error *file_write_many(struct file *file, const struct io_extent
 MUST_USE struct error *file_sync(struct file *file, enum wait_event event);
 
 MUST_USE struct error *file_size(struct file *file, uint64_t *size);
-/* Allocates zeroes up to `size`; never shrinks. 53100 if the disk or the device is too small. */
-MUST_USE struct error *file_grow(struct file *file, uint64_t size);
+/*
+ * Reserves space for a range, and extends the file to hold it. It changes no data, so instances may
+ * call it at once; new space reads as zeroes. 53100 if the disk or the device is too small.
+ */
+MUST_USE struct error *file_allocate(struct file *file, uint64_t offset, uint64_t size);
 
 /*
  * Exclusive byte-range locks that belong to this open file (OFD locks), and end with it or with its

@@ -19,7 +19,7 @@ foreach layer : layers
       sources,
       dependencies: [support_dep, get_variable(layer_name + '_dep')],
     )
-    test(layer_name + '_' + name, program, suite: layer_name, protocol: 'tap', env: ['CMOCKA_MESSAGE_OUTPUT=TAP'], timeout: 300)
+    test(layer_name + '_' + name, program, suite: layer_name, timeout: 300)
   endforeach
 endforeach
 

@@ -13,10 +13,12 @@
 #include "common/runtime.h"
 
 #define MOST_VECTORS 128
+#define EXTENSION_LOCK_OFFSET (INT64_MAX - 1)
 
 struct real_file {
 	struct file file;
 	int descriptor;
+	pthread_mutex_t extension;
 };
 
 static int descriptor_of(struct file *file)
@@ -124,7 +126,7 @@ static struct error *real_transfer(struct file *file, enum io_direction directio
 struct file_job {
 	struct job job;
 	struct file *file;
-	uint64_t size;
+	uint64_t offset, size;
 };
 
 static struct error *run_on_file(struct file_job *job, const char *verb, enum wait_event event)
@@ -173,36 +175,54 @@ static struct error *real_size(struct file *file, uint64_t *size)
 	return NULL;
 }
 
-static int run_grow(struct job *job)
-{
-	struct file_job *request = CONTAINER_OF(job, struct file_job, job);
-	int descriptor = descriptor_of(request->file);
-	uint64_t size = 0;
-	int number = measure(request->file, &size);
-
-	if (number || size >= request->size)
-		return number;
-	if (request->file->is_block_device)
-		return ENOSPC;
-	if (fallocate(descriptor, 0, (off_t)size, (off_t)(request->size - size)) == 0)
-		return 0;
-	if (errno != EOPNOTSUPP)
-		return errno;
-	return ftruncate(descriptor, (off_t)request->size) ? errno : 0;
-}
-
-static struct error *real_grow(struct file *file, uint64_t size)
-{
-	return run_on_file(&(struct file_job){.job.run = run_grow, .file = file, .size = size},
-			   "grow", WAIT_FILE_OPERATION);
-}
-
 static struct flock lock_range(short type, uint64_t offset, uint64_t size)
 {
 	return (struct flock){.l_type = type,
 			      .l_whence = SEEK_SET,
 			      .l_start = (off_t)offset,
 			      .l_len = (off_t)size};
+}
+
+/* For a file system without fallocate(). A truncation that raced with another could shrink. */
+static int extend_exclusively(struct real_file *real, uint64_t end)
+{
+	struct flock range = lock_range(F_WRLCK, EXTENSION_LOCK_OFFSET, 1);
+	uint64_t size = 0;
+
+	pthread_mutex_lock(&real->extension);
+	int number =
+		fcntl(real->descriptor, F_OFD_SETLKW, &range) ? errno : measure(&real->file, &size);
+	if (number == 0 && size < end && ftruncate(real->descriptor, (off_t)end) != 0)
+		number = errno;
+	range.l_type = F_UNLCK;
+	fcntl(real->descriptor, F_OFD_SETLK, &range);
+	pthread_mutex_unlock(&real->extension);
+	return number;
+}
+
+static int run_allocate(struct job *job)
+{
+	struct file_job *request = CONTAINER_OF(job, struct file_job, job);
+	struct real_file *real = CONTAINER_OF(request->file, struct real_file, file);
+	uint64_t end = request->offset + request->size;
+
+	if (real->file.is_block_device) {
+		uint64_t size = 0;
+		int number = measure(&real->file, &size);
+
+		return number == 0 && size < end ? ENOSPC : number;
+	}
+	if (fallocate(real->descriptor, 0, (off_t)request->offset, (off_t)request->size) == 0)
+		return 0;
+	return errno == EOPNOTSUPP ? extend_exclusively(real, end) : errno;
+}
+
+static struct error *real_allocate(struct file *file, uint64_t offset, uint64_t size)
+{
+	struct file_job job = {
+		.job.run = run_allocate, .file = file, .offset = offset, .size = size};
+
+	return run_on_file(&job, "grow", WAIT_FILE_OPERATION);
 }
 
 static struct error *real_try_lock(struct file *file, uint64_t offset, uint64_t size, bool *locked)
@@ -246,7 +266,7 @@ static const struct file_operations real_file_operations = {
 	.transfer = real_transfer,
 	.sync = real_sync,
 	.size = real_size,
-	.grow = real_grow,
+	.allocate = real_allocate,
 	.try_lock = real_try_lock,
 	.test_lock = real_test_lock,
 	.unlock = real_unlock,
@@ -312,6 +332,7 @@ static struct error *open_with(int (*run)(struct job *), char *path, unsigned fl
 
 	real->file.operations = &real_file_operations;
 	real->file.path = path;
+	pthread_mutex_init(&real->extension, NULL);
 	memcpy(real->file.identity.boot_id, current_env()->process.boot_id,
 	       sizeof(real->file.identity.boot_id));
 	if (run_job(&job.job, true, WAIT_FILE_OPERATION) != 0) {

@@ -31,7 +31,7 @@ static void extents_land_where_they_belong(void **state)
 
 		extents[i] = (struct io_extent){offset, written + offset, IO_ALIGNMENT};
 	}
-	assert_ok(file_grow(file, BLOCKS * IO_ALIGNMENT));
+	assert_ok(file_allocate(file, 0, BLOCKS * IO_ALIGNMENT));
 	assert_ok(file_write_many(file, extents, BLOCKS, 0, EVENT));
 	assert_ok(file_sync(file, EVENT));
 	written[0]++;
@@ -53,8 +53,8 @@ static void files_grow_with_zeroes_and_never_shrink(void **state)
 	assert_ok(file_open_temporary(&file));
 	assert_ok(file_write(file, 0, "abc", 3, 0, EVENT));
 	assert_sqlstate(file_read(file, 0, text, 4, 0, EVENT), "58030");
-	assert_ok(file_grow(file, 8));
-	assert_ok(file_grow(file, 2));
+	assert_ok(file_allocate(file, 0, 8));
+	assert_ok(file_allocate(file, 0, 2));
 	assert_ok(file_size(file, &size));
 	assert_int_equal(size, 8);
 	assert_ok(file_read(file, 0, text, 8, 0, EVENT));
