@@ -1,0 +1,116 @@
+/* `paraserv format`, and the same work on the first `paraserv up`. */
+#include "node/cli/setup.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "node/cli/tool.h"
+#include "node/instance.h"
+
+#define DEFAULT_NODES 3
+/* Partition tables and the superblocks of file systems lie within this. */
+#define SIGNATURE_AREA MIB
+
+static struct error *apply_invocation(struct cluster *cluster, const struct invocation *invocation)
+{
+	struct configuration *configuration = &cluster->configuration;
+	unsigned nodes = invocation->nodes;
+	struct parameters parameters;
+
+	for (size_t i = 0; i < invocation->setting_count; i++)
+		TRY(configuration_set(configuration, invocation->settings[i].name,
+				      invocation->settings[i].value));
+	if (nodes == 0 && configuration->instances == 0)
+		nodes = DEFAULT_NODES;
+	for (instance_id instance = 1; instance <= nodes; instance++)
+		TRY(configuration_add_instance(configuration, instance));
+	FOR_EACH_INSTANCE(instance, configuration->instances)
+		TRY(cluster_parameters(cluster, instance, &parameters));
+	return NULL;
+}
+
+/* A new device holds zeroes, and so does a file that was made with truncate. */
+static struct error *check_blank(const char *path)
+{
+	struct bytes start = {0};
+	struct error *error = read_text_file(path, 0, &start);
+
+	for (size_t i = 0; !error && i < MIN(start.size, SIGNATURE_AREA); i++)
+		if (start.data[i] != 0)
+			error = error_hint(error_new("58P02", "%s already holds data", path),
+					   "\"paraserv format --force\" destroys it.");
+	bytes_destroy(&start);
+	return error;
+}
+
+static struct error *format_task(void *argument)
+{
+	const bool *existed = argument;
+	struct file *lock = NULL;
+
+	if (*existed)
+		TRY(tool_lock_image(&lock));
+	struct error *error = instance_format_image();
+
+	file_close(lock);
+	return error;
+}
+
+static struct error *make_image(const struct cluster *cluster, const char *path, bool existed)
+{
+	struct error *error = tool_run(cluster, NO_INSTANCE, format_task, &existed);
+
+	if (!error)
+		printf("Made the image %s.\n", path);
+	else if (!existed)
+		unlink(path);
+	return error;
+}
+
+static struct error *format_cluster(struct cluster *cluster, const void *argument)
+{
+	const struct invocation *invocation = argument;
+	struct parameters parameters;
+
+	TRY(apply_invocation(cluster, invocation));
+	TRY(cluster_parameters(cluster, cluster_first_instance(cluster), &parameters));
+	bool exists = access(parameters.image, F_OK) == 0;
+
+	if (exists && !invocation->force)
+		TRY(check_blank(parameters.image));
+	TRY(make_image(cluster, parameters.image, exists));
+	return ensure_password(cluster);
+}
+
+struct error *command_format(struct cluster *cluster, const struct invocation *invocation)
+{
+	return cluster_edit(cluster, format_cluster, invocation);
+}
+
+static struct error *complete_cluster(struct cluster *cluster, const void *invocation)
+{
+	struct parameters parameters;
+
+	TRY(apply_invocation(cluster, invocation));
+	TRY(cluster_parameters(cluster, cluster_first_instance(cluster), &parameters));
+	if (access(parameters.image, F_OK) != 0 && errno == ENOENT)
+		TRY(make_image(cluster, parameters.image, false));
+	return ensure_password(cluster);
+}
+
+struct error *set_up_cluster(struct cluster *cluster, const struct invocation *invocation)
+{
+	return cluster_edit(cluster, complete_cluster, invocation);
+}
+
+static struct error *add_instance(struct cluster *cluster, const void *instance)
+{
+	TRY(configuration_add_instance(&cluster->configuration, *(const instance_id *)instance));
+	return ensure_password(cluster);
+}
+
+struct error *set_up_instance(struct cluster *cluster, instance_id instance)
+{
+	return cluster_edit(cluster, add_instance, &instance);
+}

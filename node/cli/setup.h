@@ -1,0 +1,16 @@
+/* What `format`, `up` and `start` do to a folder before any instance starts. */
+#pragma once
+
+#include "node/cli/cluster.h"
+#include "node/cli/command.h"
+
+/*
+ * Saves the invocation's settings and instances in the parameter file, and makes the image and the
+ * password if they are missing.
+ */
+MUST_USE struct error *set_up_cluster(struct cluster *cluster, const struct invocation *invocation);
+/* Gives an instance its section. */
+MUST_USE struct error *set_up_instance(struct cluster *cluster, instance_id instance);
+
+/* Makes admin's password if any instance asks for one, and there is no password file. */
+MUST_USE struct error *ensure_password(const struct cluster *cluster);
