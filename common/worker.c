@@ -104,14 +104,16 @@ static struct task *next_ready(struct worker *worker)
 static void run_ready_tasks(struct worker *worker)
 {
 	nanoseconds end = worker->clock + LONGEST_TURN;
+	bool only_urgent = true;
 	struct task *task;
 
 	/* Each wait and yield reads the clock, so `clock` keeps up at no further cost. */
-	while (worker->clock < end && (task = next_ready(worker)))
+	while (worker->clock < end && (task = next_ready(worker))) {
+		only_urgent = only_urgent && task->urgent;
 		run(worker, task);
+	}
 	/* Busy daemons may slow the sessions down, but not starve them. */
-	if (!list_is_empty(&worker->urgent) &&
-	    (task = LIST_POP_FRONT(&worker->ready, struct task, ready_link)))
+	if (only_urgent && (task = LIST_POP_FRONT(&worker->ready, struct task, ready_link)))
 		run(worker, task);
 }
 
