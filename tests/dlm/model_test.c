@@ -228,13 +228,15 @@ static void use_enqueue(struct model *model, struct lock *lock)
 	unsigned action = draw(model, 10);
 	unsigned flags = draw(model, 5) ? 0 : DLM_NO_WAIT;
 
+	if (!awaited && draw(model, 2))
+		use_what_is_held(model, lock);
 	if (awaited) {
 		if (action == 0)
 			owner_cancel(table, &awaited->lock);
 	} else if (action < 3) {
 		owner_release(table, &lock->lock);
 	} else if (action < 5) {
-		use_what_is_held(model, lock);
+		owner_convert_down(table, &lock->lock, LOCK_NL);
 	} else if (lock_mode_covers(lock->lock.held, mode)) {
 		owner_convert_down(table, &lock->lock, mode);
 	} else {
