@@ -1,0 +1,111 @@
+"""The lock manager through SQL: what a scenario cannot say in a few lines."""
+
+import pytest
+
+from harness import PATIENCE, raises
+from workloads import in_background, sid_of, wait_until_blocked
+
+COMPATIBLE = {1: {1, 2, 3, 4, 5, 6}, 2: {1, 2, 3, 4, 5}, 3: {1, 2, 3}, 4: {1, 2, 4}, 5: {1, 2},
+              6: {1}}
+
+
+@pytest.fixture
+def contention(cluster):
+    """A holder on instance 1 and a waiter on instance 2, as (connection, sid), and the wait."""
+    holder, waiter = cluster.connect(1), cluster.connect(2)
+    holder.run("drop table if exists wanted")
+    holder.run("create table wanted (id int, value int)")
+    holder.run("insert into wanted values (1, 0), (2, 0)")
+    sids = sid_of(holder), sid_of(waiter)
+    holder.run("begin")
+    holder.run("update wanted set value = 1 where id = 1")
+    waiter.run("begin")
+    waiter.run("update wanted set value = 2 where id = 2")
+    update = in_background(waiter.run, "update wanted set value = 2 where id = 1")
+    wait_until_blocked(cluster.connect(3), 2, sids[1], update)
+    return (holder, sids[0]), (waiter, sids[1]), update
+
+
+def test_all_pairs_of_modes(cluster):
+    holder, asker = cluster.connect(1), cluster.connect(2)
+    for held in COMPATIBLE:
+        for asked in COMPATIBLE:
+            assert holder.value("select dbms_lock.request(7, %s, 0)", (held,)) == 0
+            granted = asker.value("select dbms_lock.request(7, %s, 0)", (asked,)) == 0
+            assert granted == (asked in COMPATIBLE[held]), (held, asked)
+            assert holder.value("select dbms_lock.release(7)") == 0
+            assert asker.value("select dbms_lock.release(7)") == (0 if granted else 4)
+
+
+def test_the_views_name_holder_and_waiter(cluster, contention):
+    (holder, holder_sid), (_, waiter_sid), _ = contention
+    observer = cluster.connect(3)
+    [(usn, slot)] = holder.run(
+        "select xidusn, xidslot from v$transaction where sid = %s", (holder_sid,))
+    assert sorted(observer.run(
+        "select inst_id, decode(request, 0, 'holder', 'waiter'), sid, trunc(id1 / 65536),"
+        " bitand(id1, 65535) from gv$lock"
+        " where (id1, id2, type) in (select id1, id2, type from gv$lock where request > 0)"
+    )) == [(1, "holder", holder_sid, usn, slot), (2, "waiter", waiter_sid, usn, slot)]
+    assert observer.run(
+        "select inst_id, sid, blocking_instance, blocking_session from gv$session"
+        " where blocking_instance is not null") == [(2, waiter_sid, 1, holder_sid)]
+    assert observer.run(
+        "select master_node, owner_node, grant_level, blocked, blocker from gv$dlm_locks"
+        " where inst_id = master_node and resource_name like 'TX:%' order by owner_node"
+    ) == [(1, 1, "EX", 0, 1), (1, 2, None, 1, 0)]
+
+
+def test_a_deadlock_is_traced(cluster, contention):
+    (holder, holder_sid), (_, waiter_sid), _ = contention
+    with raises("40P01") as caught:
+        holder.run("update wanted set value = 1 where id = 2")
+    assert f"session {waiter_sid} of instance 2" in caught[0].diag.message_detail
+    assert cluster.statistic(1, "enqueue deadlocks") == 1
+    trace = [line for line in cluster.alert_log(1).splitlines() if "deadlock: " in line]
+    assert len(trace) == 2
+    assert f"Session {holder_sid} of instance 1 waits for TX:" in trace[0]
+    assert "update wanted set value = 1 where id = 2" in trace[0]
+    assert "update wanted set value = 2 where id = 1" in trace[1]
+
+
+def test_a_cancel_request_ends_a_wait(contention):
+    _, (waiter, _), update = contention
+    waiter.cancel()
+    with raises("57014"):
+        update.result(PATIENCE)
+    assert waiter.run("select value from wanted order by id") == [(0,), (2,)]
+
+
+def test_steady_writes_send_no_lock_message(cluster):
+    db = cluster.connect(2)
+    db.run("create table own (id int, value int)")
+    db.run("insert into own values (1, 0)")
+
+    def waits_after(updates):
+        for _ in range(updates):
+            db.run("update own set value = value + 1")
+        return db.value("select value from v$mystat where name = 'enqueue waits'")
+
+    assert waits_after(1) == waits_after(50)
+
+
+def test_locks_and_waits_outlive_their_master(make_cluster):
+    cluster = make_cluster()
+    holder, waiter = cluster.connect(1), cluster.connect(2)
+    for lock in range(30):
+        assert holder.value("select dbms_lock.request(%s)", (lock,)) == 0
+    [(name,), *_] = holder.run(
+        "select resource_name from v$dlm_ress where resource_name like 'UL:%' and master_node = 3")
+    lock = max(int(part) for part in name.split(":")[1:])
+    sid = sid_of(waiter)
+    request = in_background(waiter.value, "select dbms_lock.request(%s)", (lock,))
+    wait_until_blocked(holder, 2, sid, request)
+
+    cluster.kill(3)
+    prober = cluster.connect(2)
+    for other in range(30):
+        assert prober.value("select dbms_lock.request(%s, 2, 0)", (other,)) == 1
+    wait_until_blocked(holder, 2, sid, request)
+    assert holder.value("select dbms_lock.release(%s)", (lock,)) == 0
+    assert request.result(PATIENCE) == 0
