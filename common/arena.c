@@ -16,6 +16,11 @@ struct arena_chunk {
 	alignas(max_align_t) uint8_t data[];
 };
 
+struct arena_child {
+	struct arena_child *older;
+	struct arena arena;
+};
+
 /* The owner of a borrowed buffer may reuse it without telling us, so it is never poisoned. */
 static void poison_from(struct arena_chunk *chunk, size_t offset)
 {
@@ -129,9 +134,24 @@ void *arena_grow(struct arena *arena, const void *memory, size_t size, size_t ne
 	return copy;
 }
 
+struct arena *arena_child(struct arena *parent)
+{
+	struct arena_child *child = ARENA_NEW(parent, struct arena_child);
+
+	child->older = parent->children;
+	parent->children = child;
+	return &child->arena;
+}
+
+static void destroy_children(struct arena *arena, const struct arena_child *kept)
+{
+	for (; arena->children != kept; arena->children = arena->children->older)
+		arena_destroy(&arena->children->arena);
+}
+
 struct arena_mark arena_mark(const struct arena *arena)
 {
-	return (struct arena_mark){arena->chunk, arena->used};
+	return (struct arena_mark){arena->chunk, arena->used, arena->children};
 }
 
 /* Keeps the largest ordinary chunk as the spare, so that a reused arena settles on one chunk. */
@@ -155,6 +175,7 @@ static void pop_chunk(struct arena *arena)
 
 void arena_release(struct arena *arena, struct arena_mark mark)
 {
+	destroy_children(arena, mark.children);
 	while (arena->chunk != mark.chunk)
 		pop_chunk(arena);
 	arena->used = mark.used;
@@ -164,6 +185,7 @@ void arena_release(struct arena *arena, struct arena_mark mark)
 
 void arena_reset(struct arena *arena)
 {
+	destroy_children(arena, NULL);
 	while (arena->chunk && !arena->chunk->borrowed)
 		pop_chunk(arena);
 	arena->used = 0;

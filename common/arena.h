@@ -3,6 +3,7 @@
 
 #include "common/base.h"
 
+struct arena_child;
 struct arena_chunk;
 
 /* Zeroed, it is an empty arena. */
@@ -12,11 +13,13 @@ struct arena {
 	size_t size;		   /* of all chunks in use, for callers that bound their memory */
 	struct arena_chunk
 		*spare; /* kept so that a mark and release per row does not call malloc */
+	struct arena_child *children; /* the newest */
 };
 
 struct arena_mark {
 	struct arena_chunk *chunk;
 	size_t used;
+	struct arena_child *children;
 };
 
 /* An arena that uses the caller's buffer first. The buffer must outlive it. */
@@ -34,6 +37,9 @@ ALLOCATOR PRINTF_LIKE(2, 3) char *arena_printf(struct arena *arena, const char *
 ALLOCATOR void *arena_grow(struct arena *arena, const void *memory, size_t size, size_t new_size);
 #define ARENA_NEW(arena, type) ((type *)arena_calloc(arena, 1, sizeof(type)))
 #define ARENA_ARRAY(arena, type, count) ((type *)arena_calloc(arena, count, sizeof(type)))
+
+/* An arena that can be reset by itself, and is destroyed when its parent frees it. */
+struct arena *arena_child(struct arena *parent);
 
 /* arena_release() frees what was allocated since the mark. */
 struct arena_mark arena_mark(const struct arena *arena);

@@ -44,7 +44,8 @@ void transaction_set_lock_timeout(struct transaction *transaction, uint64_t mill
 
 /*
  * A snapshot sees what was committed at its SCN, and the changes that its own transaction had made
- * by its savepoint. It is a plain value, good until transaction_release_snapshots.
+ * by its savepoint. It is a plain value, good until the transaction ends or
+ * transaction_release_snapshots is called.
  */
 struct snapshot {
 	scn_t scn;

@@ -1,0 +1,29 @@
+/* Walks the entries of a range, a leaf at a time, with nothing pinned between calls. */
+#pragma once
+
+#include "storage/btree/path.h"
+
+struct cursor {
+	struct engine *engine;
+	const struct btree *tree;
+	scn_t snapshot;
+	struct position low, high; /* from `low` up to, and without, `high` */
+	bool backward;
+	bool more_leaves;
+	block_address next_leaf; /* going forward; 0 before the first */
+	struct held_entry edge;	 /* going backward: where the last leaf began */
+	unsigned given, count;
+	uint16_t offsets[NODE_MAX_ENTRIES];
+	uint8_t entries[BLOCK_SIZE];
+};
+
+/* A leaf that has dropped entries since `snapshot` gives 72000. The keys must outlive the walk. */
+void cursor_start(struct cursor *cursor, struct engine *engine, const struct btree *tree,
+		  scn_t snapshot, struct position low, struct position high, bool backward);
+
+/* All entries of one key. */
+void cursor_start_at_key(struct cursor *cursor, struct engine *engine, const struct btree *tree,
+			 struct slice key);
+
+/* The entry's key lasts until the next call. At the end, its row's block is 0. */
+MUST_USE struct error *cursor_next(struct cursor *cursor, struct entry *entry);

@@ -1,0 +1,20 @@
+/* An entry is only a hint. This asks the table what is true of it. */
+#pragma once
+
+#include "storage/btree/node.h"
+
+MUST_USE struct error *row_has_key(const struct btree *tree, struct slice row, struct slice key,
+				   struct arena *arena, bool *has_key);
+
+/* Which versions of the entry's row have its key. */
+struct evidence {
+	bool visible;	   /* the one that the snapshot sees */
+	bool some_newer;   /* one that it does not; a long row is taken to */
+	bool all_newer;	   /* for certain; true if there is none */
+	struct xid writer; /* of the newest of those; no XID if there is none */
+};
+
+/* `arena` is for scratch. */
+MUST_USE struct error *evidence_gather(const struct btree *tree, const struct snapshot *snapshot,
+				       struct entry entry, struct arena *arena,
+				       struct evidence *evidence);

@@ -1,0 +1,12 @@
+storage_sources += files(
+  'build.c',
+  'check.c',
+  'cursor.c',
+  'evidence.c',
+  'grow.c',
+  'insert.c',
+  'node.c',
+  'path.c',
+  'purge.c',
+  'scan.c',
+)

@@ -1,0 +1,17 @@
+/* What the end of a transaction does to the table blocks that it changed. */
+#pragma once
+
+#include "storage/undo/format.h"
+
+/* Undoes the change whose record lies at `address`, unless that has been done. */
+MUST_USE struct error *heap_revert(struct engine *engine, const struct undo_copy *undo,
+				   struct undo_address address);
+
+/* Commit cleanout: tells the block of a settled commit, if that costs no wait. It needs no redo. */
+void heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned itl, struct xid xid,
+			 scn_t scn);
+
+/* The size of the row before an UNDO_UPDATE or UNDO_DELETE, and its bytes, made from those after.
+ */
+size_t undo_old_size(const struct undo_record *record);
+bool undo_rebuild_row(const struct undo_copy *undo, struct slice after, uint8_t *before);

@@ -1,0 +1,136 @@
+#include "storage/smon.h"
+
+#include "cgs/cgs.h"
+#include "common/log.h"
+#include "common/task.h"
+#include "storage/space/allocator.h"
+#include "storage/transaction/dead.h"
+#include "storage/transaction/horizon.h"
+
+#define SMON_INTERVAL (200 * MILLISECOND)
+
+struct smon {
+	struct engine *engine;
+	struct error *(*recovered)(void *context);
+	void *context;
+	struct task *monitor;
+	struct task *reporter;
+
+	struct latch latch;
+	struct wait_queue wake;
+	bool must_recover;
+};
+
+static struct error *on_reconfigured(void *context, const struct cgs_reconfiguration *change)
+{
+	struct smon *smon = context;
+
+	latch_acquire(&smon->latch);
+	smon->must_recover |= change->recoverer == smon->engine->self;
+	wake_all(&smon->wake);
+	latch_release(&smon->latch);
+	return NULL;
+}
+
+struct smon *smon_create(struct engine *engine)
+{
+	struct smon *smon = NEW(struct smon);
+
+	smon->engine = engine;
+	latch_init(&smon->latch, LATCH_SMON);
+	cgs_on_step(engine->cgs, CGS_STEP_DONE, on_reconfigured, smon);
+	return smon;
+}
+
+void engine_on_recovered(struct engine *engine, struct error *(*hook)(void *context), void *context)
+{
+	engine->smon->recovered = hook;
+	engine->smon->context = context;
+}
+
+/* Members that are just starting roll back their own dead transactions. */
+static struct error *recover(struct smon *smon)
+{
+	struct engine *engine = smon->engine;
+	struct cgs_membership membership;
+
+	TRY(cgs_wait_stable(engine->cgs, 0, &membership));
+	TRY(dead_transactions_sweep(engine, ~membership.members));
+	cgs_note_rolled_back(engine->cgs);
+	return smon->recovered ? smon->recovered(smon->context) : NULL;
+}
+
+static struct wait next_tick(void)
+{
+	return (struct wait){.event = WAIT_SMON_TIMER,
+			     .deadline = deadline_after(SMON_INTERVAL),
+			     .interruptible = true};
+}
+
+static void report_failure(struct error *error, const char *work)
+{
+	if (task_pending_interrupt())
+		error_free(error);
+	else
+		log_and_free(error, "SMON could not %s", work);
+}
+
+static void run_monitor(void *argument)
+{
+	struct smon *smon = argument;
+
+	while (!task_pending_interrupt()) {
+		struct wait tick = next_tick();
+
+		latch_acquire(&smon->latch);
+		if (!smon->must_recover)
+			wait_for(&smon->wake, &smon->latch, &tick);
+		bool must_recover = smon->must_recover;
+
+		smon->must_recover = false;
+		latch_release(&smon->latch);
+		if (must_recover)
+			report_failure(recover(smon), "finish recovery");
+		report_failure(allocator_publish_notes(smon->engine, horizon_get(smon->engine)),
+			       "record free space");
+	}
+}
+
+static void run_reporter(void *argument)
+{
+	while (!task_pending_interrupt()) {
+		struct wait tick = next_tick();
+
+		horizon_report(argument);
+		wait_sleep(&tick);
+	}
+}
+
+void smon_start(struct smon *smon)
+{
+	smon->monitor = task_spawn(&(struct task_options){.name = "SMON",
+							  .description = "system monitor",
+							  .stack_size = 2 * MIB},
+				   run_monitor, smon);
+	smon->reporter = task_spawn(
+		&(struct task_options){.name = "HRZN", .description = "snapshot horizon reporter"},
+		run_reporter, smon->engine);
+}
+
+bool smon_stop(struct smon *smon)
+{
+	if (!smon->monitor)
+		return false;
+	task_interrupt(smon->monitor, INTERRUPT_TERMINATE);
+	task_interrupt(smon->reporter, INTERRUPT_TERMINATE);
+	task_join(smon->monitor);
+	task_join(smon->reporter);
+	smon->monitor = smon->reporter = NULL;
+	return true;
+}
+
+void smon_destroy(struct smon *smon)
+{
+	ASSERT(!smon->monitor);
+	free(smon);
+}

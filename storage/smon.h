@@ -1,0 +1,13 @@
+/*
+ * SMON, the system monitor, rolls back what dead instances left open and publishes free space. A
+ * second task reports the horizon, which must not stand still during a long rollback.
+ */
+#pragma once
+
+#include "storage/engine_state.h"
+
+struct smon *smon_create(struct engine *engine);
+void smon_start(struct smon *smon);
+/* Returns whether it was running. */
+bool smon_stop(struct smon *smon);
+void smon_destroy(struct smon *smon);

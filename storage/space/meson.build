@@ -1,0 +1,7 @@
+storage_sources += files(
+  'allocator.c',
+  'check.c',
+  'map.c',
+  'root.c',
+  'segment.c',
+)

@@ -1,0 +1,169 @@
+#include "storage/space/segment_header.h"
+
+#include "cgs/cgs.h"
+#include "storage/space/allocator.h"
+#include "storage/space/map.h"
+#include "storage/space/root.h"
+#include "storage/transaction/dead.h"
+
+_Static_assert(sizeof(struct segment_header) <= BLOCK_SIZE, "a segment's header is one block");
+
+static void append_extent(struct change *change, struct buffer *buffer, struct extent extent)
+{
+	const struct segment_header *header = buffer_data(buffer);
+
+	CHANGE_SET(change, buffer, header->extents[header->extent_count], extent);
+	CHANGE_SET(change, buffer, header->extent_count, header->extent_count + 1);
+	CHANGE_SET(change, buffer, header->allocated_blocks,
+		   header->allocated_blocks + extent.blocks);
+}
+
+struct error *segment_create_as(struct engine *engine, object_number object,
+				struct segment *segment)
+{
+	struct extent extent;
+	struct change *change;
+	struct buffer *buffer;
+
+	TRY(map_allocate(engine, object, 1, true, &extent));
+	*segment = (struct segment){.object = object, .header = extent.first};
+	TRY(change_open(engine, 1, segment_header_ref(*segment), PIN_NEW, &change, &buffer));
+	const struct segment_header *header = buffer_data(buffer);
+
+	change_format(change, buffer, BLOCK_SEGMENT_HEADER);
+	append_extent(change, buffer, extent);
+	CHANGE_SET(change, buffer, header->used_blocks, 1);
+	change_close(change, buffer);
+	return NULL;
+}
+
+struct error *segment_create(struct engine *engine, struct segment *segment)
+{
+	object_number object;
+
+	TRY(engine_new_object(engine, &object));
+	return segment_create_as(engine, object, segment);
+}
+
+struct error *segment_layout(struct engine *engine, struct segment segment, struct arena *arena,
+			     struct segment_layout *layout)
+{
+	struct block_request request = {.ref = segment_header_ref(segment)};
+	struct block_reading reading;
+
+	TRY(block_read(engine->blocks, &request, &reading));
+	const struct segment_header *header = reading.block;
+	bool sound = header->header.kind == BLOCK_SEGMENT_HEADER && header->extent_count >= 1 &&
+		     header->extent_count <= SEGMENT_MAX_EXTENTS &&
+		     header->used_blocks <= header->allocated_blocks;
+
+	if (sound)
+		*layout = (struct segment_layout){
+			.extents = arena_memdup(arena, header->extents,
+						header->extent_count * sizeof(struct extent)),
+			.extent_count = header->extent_count,
+			.allocated_blocks = header->allocated_blocks,
+			.used_blocks = header->used_blocks,
+		};
+	block_reading_release(&reading);
+	return sound ? NULL : corrupt_block(request.ref, "not a segment header");
+}
+
+static struct error *too_many_extents(struct segment segment)
+{
+	return error_new("54000", "object %u has reached the limit of %d extents", segment.object,
+			 SEGMENT_MAX_EXTENTS);
+}
+
+/* A crash between its two changes leaves units that come back when the segment is dropped. */
+struct error *segment_extend(struct engine *engine, struct segment segment, uint32_t least_units,
+			     uint32_t most_units, struct extent *extent)
+{
+	struct change *change;
+	struct buffer *buffer;
+
+	TRY(buffer_get(engine->blocks, segment_header_ref(segment), PIN_WRITE, &buffer));
+	const struct segment_header *header = buffer_data(buffer);
+	uint32_t units = MAX(header->allocated_blocks / UNIT_BLOCKS / 8, least_units);
+	bool full = header->extent_count == SEGMENT_MAX_EXTENTS;
+
+	buffer_release(buffer);
+	if (full)
+		return too_many_extents(segment);
+	units = MIN(units, MIN(most_units, MAX_EXTENT_UNITS));
+	TRY(map_allocate(engine, segment.object, units, false, extent));
+
+	TRY(change_open(engine, 1, segment_header_ref(segment), PIN_WRITE, &change, &buffer));
+	header = buffer_data(buffer);
+	full = header->extent_count == SEGMENT_MAX_EXTENTS;
+	if (!full)
+		append_extent(change, buffer, *extent);
+	change_close(change, buffer);
+	return full ? too_many_extents(segment) : NULL;
+}
+
+static struct error *serve_purge(void *context, const struct cgs_message *request,
+				 struct bytes *reply)
+{
+	struct engine *engine = context;
+
+	if (request->payload.size != sizeof(object_number))
+		return error_new("08P01", "malformed request to purge an object");
+	object_number object = load_le32(request->payload.data);
+
+	allocator_forget(engine, object);
+	blocks_discard_object(engine->blocks, object);
+	return NULL;
+}
+
+void segments_register(struct engine *engine)
+{
+	cgs_on_call(engine->cgs, CGS_SERVICE_SPACE_PURGE, serve_purge, engine);
+}
+
+static struct error *purge_everywhere(struct engine *engine, object_number object)
+{
+	struct cgs_membership membership = {0};
+	uint8_t request[sizeof(object)];
+
+	store_le32(request, object);
+	for (;;) {
+		TRY(cgs_wait_stable(engine->cgs, membership.incarnation, &membership));
+		struct error *error = cgs_call_each(engine->cgs, membership.members,
+						    membership.incarnation, CGS_SERVICE_SPACE_PURGE,
+						    slice_of(request, sizeof(request)), NULL);
+
+		if (!error_is(error, CGS_RECONFIGURED))
+			return error;
+		error_free(error);
+	}
+}
+
+struct error *segment_drop(struct engine *engine, struct segment segment)
+{
+	/* A dead transaction has lost its table locks, but its rollback still needs the blocks. */
+	TRY(dead_transactions_drain(engine));
+	TRY(purge_everywhere(engine, segment.object));
+	return map_free(engine, segment);
+}
+
+static struct error *collect_segment(void *context, block_address first, struct unit unit)
+{
+	struct segment segment = {.object = unit.owner, .header = first};
+
+	if (unit.has_header && unit.owner >= FIRST_USER_OBJECT)
+		bytes_append(context, &segment, sizeof(segment));
+	return NULL;
+}
+
+struct error *segment_list(struct engine *engine, struct arena *arena, struct segment **segments,
+			   size_t *count)
+{
+	struct bytes found = {0};
+	struct error *error = map_walk(engine, collect_segment, &found);
+
+	*count = found.size / sizeof(struct segment);
+	*segments = *count ? arena_memdup(arena, found.data, found.size) : NULL;
+	bytes_destroy(&found);
+	return error;
+}

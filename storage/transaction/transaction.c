@@ -1,0 +1,177 @@
+/* Ends transactions: commit, rollback, and waiting for another's end. */
+#include "common/statistics.h"
+#include "common/task.h"
+#include "dlm/enqueue.h"
+#include "storage/heap/revert.h"
+#include "storage/space/allocator.h"
+#include "storage/transaction/dead.h"
+#include "storage/transaction/state.h"
+#include "storage/undo/table.h"
+
+struct emptied_block {
+	struct segment segment;
+	block_address block;
+};
+
+struct xid transaction_xid(const struct transaction *transaction)
+{
+	return transaction->xid;
+}
+
+savepoint transaction_savepoint(const struct transaction *transaction)
+{
+	return transaction->changes;
+}
+
+void transaction_set_lock_timeout(struct transaction *transaction, uint64_t milliseconds)
+{
+	transaction->lock_timeout_ms = milliseconds;
+}
+
+bool transaction_just_noted_room(const struct transaction *transaction, block_address block)
+{
+	const struct bytes *emptied = &transaction->emptied;
+
+	return emptied->size &&
+	       ((const struct emptied_block *)(emptied->data + emptied->size))[-1].block == block;
+}
+
+void transaction_note_room(struct transaction *transaction, struct segment segment,
+			   block_address block)
+{
+	struct emptied_block emptied = {segment, block};
+
+	bytes_append(&transaction->emptied, &emptied, sizeof(emptied));
+}
+
+void transaction_note_filled(struct transaction *transaction, struct segment segment,
+			     block_address block)
+{
+	struct emptied_block filled = {segment, block};
+
+	bytes_append(&transaction->filled, &filled, sizeof(filled));
+}
+
+static void clear_notes(struct bytes *notes)
+{
+	if (notes->capacity > 4 * KIB)
+		bytes_destroy(notes);
+	notes->size = 0;
+}
+
+/* Lets go of the transaction, whether or not its slot has ended. Its waiters wake here. */
+static void forget(struct transaction *transaction)
+{
+	enqueue_release(transaction->locks, xid_resource("TX", transaction->xid));
+	atomic_store_explicit(&transaction->progress.xid, (struct xid){0}, memory_order_relaxed);
+	transaction->xid = (struct xid){0};
+	transaction->segment = NULL;
+	transaction->lease.cursor = (struct undo_cursor){0};
+	transaction->lease.extents.size = 0;
+	transaction->newest_undo = (struct undo_address){0};
+	transaction->changed_count = 0;
+	transaction->changes = 0;
+	clear_notes(&transaction->emptied);
+	clear_notes(&transaction->filled);
+}
+
+static void finish(struct transaction *transaction, scn_t end_scn)
+{
+	const struct emptied_block *emptied = (struct emptied_block *)transaction->emptied.data;
+
+	for (size_t i = 0; i < transaction->emptied.size / sizeof(*emptied); i++)
+		allocator_note_room(transaction->engine, emptied[i].segment, emptied[i].block,
+				    end_scn);
+	slot_release(transaction->segment, transaction->xid, end_scn);
+	ring_release(&transaction->segment->ring, &transaction->lease, end_scn);
+	forget(transaction);
+}
+
+static struct error *end_slot(struct transaction *transaction, scn_t *end_scn)
+{
+	slot_mark_ending(transaction->segment, transaction->xid);
+	return table_end_transaction(transaction->engine, transaction->segment->table,
+				     transaction->xid, end_scn);
+}
+
+struct error *transaction_commit(struct transaction *transaction)
+{
+	struct engine *engine = transaction->engine;
+	scn_t scn;
+
+	if (!transaction->segment)
+		return NULL;
+	struct error *error = end_slot(transaction, &scn);
+
+	if (error)
+		return error_first(error, transaction_rollback(transaction));
+	error = blocks_wait_committed(engine->blocks, scn);
+	if (error) {
+		forget(transaction);
+		return error;
+	}
+	for (unsigned i = 0; i < transaction->changed_count; i++)
+		heap_mark_committed(engine, transaction->changed[i].ref,
+				    transaction->changed[i].itl, transaction->xid, scn);
+	finish(transaction, scn);
+	stat_add(STAT_USER_COMMITS, 1);
+	return NULL;
+}
+
+struct error *undo_roll_back(struct engine *engine, struct xid xid, struct undo_address *newest,
+			     savepoint point, bool interruptible)
+{
+	struct undo_copy copy;
+
+	for (;;) {
+		TRY(table_read_undo(engine, xid, *newest, &copy));
+		if (copy.record.kind == UNDO_BEGIN || copy.record.change <= point)
+			return NULL;
+		TRY(heap_revert(engine, &copy, *newest));
+		*newest = copy.record.previous;
+		task_yield_if_long();
+		if (interruptible)
+			TRY(task_check_interrupt());
+	}
+}
+
+struct error *transaction_rollback_to(struct transaction *transaction, savepoint point)
+{
+	if (!transaction->segment || point >= transaction->changes)
+		return NULL;
+	bytes_append(&transaction->emptied, transaction->filled.data, transaction->filled.size);
+	transaction->filled.size = 0;
+	return undo_roll_back(transaction->engine, transaction->xid, &transaction->newest_undo,
+			      point, false);
+}
+
+struct error *transaction_rollback(struct transaction *transaction)
+{
+	scn_t scn = SCN_NONE;
+
+	if (!transaction->segment)
+		return NULL;
+	struct error *error = transaction_rollback_to(transaction, 0);
+
+	if (!error)
+		error = end_slot(transaction, &scn);
+	if (error) {
+		/* It is now dead. Its slot and its undo stay taken until this instance restarts. */
+		slot_mark_ending(transaction->segment, transaction->xid);
+		forget(transaction);
+		return error;
+	}
+	finish(transaction, scn);
+	stat_add(STAT_USER_ROLLBACKS, 1);
+	return NULL;
+}
+
+struct error *transaction_wait_for(struct transaction *transaction, struct xid other, bool no_wait)
+{
+	struct enqueue_wait wait = {no_wait, transaction->lock_timeout_ms * 1000};
+	struct outcome outcome;
+
+	TRY(enqueue_await(transaction->locks, xid_resource("TX", other), LOCK_PR, &wait));
+	TRY(outcome_find(transaction->engine, other, SCN_INFINITE, &outcome));
+	return outcome.ended ? NULL : dead_transaction_roll_back(transaction->engine, other);
+}

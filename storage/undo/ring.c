@@ -1,0 +1,186 @@
+#include "storage/undo/ring.h"
+
+#include "common/runtime.h"
+#include "storage/space/map.h"
+#include "storage/space/segment_header.h"
+#include "storage/transaction/horizon.h"
+
+#define RESERVED_BLOCKS 2 /* the segment's header and the transaction table */
+#define LEAST_EXTENT_UNITS 8
+#define LEAST_SPARE_ROOM 512
+
+static struct ring_extent *new_extent(struct ring *ring, struct extent blocks, scn_t newest_end)
+{
+	struct ring_extent *extent = NEW(struct ring_extent);
+
+	extent->blocks = blocks;
+	extent->number = ring->statistics.extents++;
+	extent->newest_end = newest_end;
+	ring->statistics.blocks += blocks.blocks;
+	return extent;
+}
+
+struct error *ring_open(struct engine *engine, struct ring *ring, struct segment segment)
+{
+	struct arena arena = {0};
+	struct segment_layout layout = {0};
+	struct error *error = segment_layout(engine, segment, &arena, &layout);
+
+	ring->segment = segment;
+	latch_init(&ring->latch, LATCH_ROLLBACK_SEGMENT);
+	list_init(&ring->extents);
+	for (size_t i = 0; !error && i < layout.extent_count; i++) {
+		struct extent blocks = layout.extents[i];
+
+		if (i == 0)
+			blocks = (struct extent){blocks.first + RESERVED_BLOCKS,
+						 blocks.blocks - RESERVED_BLOCKS};
+		/* Queries on other instances may still need what the last life wrote. */
+		ring->head = new_extent(ring, blocks, scn_current());
+		list_push_back(&ring->extents, &ring->head->link);
+		ring->statistics.head_block = blocks.blocks;
+	}
+	arena_destroy(&arena);
+	return error;
+}
+
+void ring_destroy(struct ring *ring)
+{
+	LIST_FOR_EACH_SAFE(extent, &ring->extents, struct ring_extent, link)
+		free(extent);
+}
+
+static void move_head(struct ring *ring, struct ring_extent *extent)
+{
+	unsigned kept = 0;
+
+	for (unsigned i = 0; i < ring->spare_count; i++)
+		if (ring->spare[i].extent != extent)
+			ring->spare[kept++] = ring->spare[i];
+	ring->spare_count = kept;
+	ring->head = extent;
+	ring->statistics.head_block = 0;
+	ring->statistics.wraps++;
+}
+
+/* Enters the next extent, if all its transactions ended at or before `scn`. */
+static bool reuse_next(struct ring *ring, scn_t scn)
+{
+	latch_acquire(&ring->latch);
+	struct ring_extent *next = LIST_AFTER(&ring->extents, ring->head, struct ring_extent, link);
+
+	if (!next)
+		next = LIST_FRONT(&ring->extents, struct ring_extent, link);
+	bool reusable = next->users == 0 && next->newest_end <= scn;
+
+	if (reusable)
+		move_head(ring, next);
+	latch_release(&ring->latch);
+	return reusable;
+}
+
+static struct error *splice_extent(struct engine *engine, struct ring *ring)
+{
+	uint64_t most = current_parameters()->rollback_max_size / BLOCK_SIZE;
+	uint64_t size = ring_statistics(ring).blocks + RESERVED_BLOCKS;
+	struct extent blocks;
+
+	if (size + UNIT_BLOCKS > most)
+		return error_hint(
+			error_new("53100", "rollback segment %u is full", ring->segment.object),
+			"Raise rollback_max_size, or commit more often.");
+	TRY(segment_extend(engine, ring->segment, LEAST_EXTENT_UNITS,
+			   (uint32_t)((most - size) / UNIT_BLOCKS), &blocks));
+	latch_acquire(&ring->latch);
+	struct ring_extent *extent = new_extent(ring, blocks, SCN_NONE);
+
+	list_insert_after(&ring->head->link, &extent->link);
+	ring->statistics.extends++;
+	move_head(ring, extent);
+	latch_release(&ring->latch);
+	return NULL;
+}
+
+static struct error *advance_head(struct engine *engine, struct ring *ring)
+{
+	if (reuse_next(ring, horizon_get(engine)))
+		return NULL;
+	struct error *error = splice_extent(engine, ring);
+
+	/* Writers go before readers: an old snapshot may now get "snapshot too old". */
+	if (error && reuse_next(ring, SCN_INFINITE)) {
+		error_free(error);
+		return NULL;
+	}
+	return error;
+}
+
+static void join_extent(struct ring_lease *lease, struct ring_extent *extent)
+{
+	if (lease->cursor.extent == extent)
+		return;
+	extent->users++;
+	bytes_append(&lease->extents, &extent, sizeof(struct ring_extent *));
+}
+
+static bool try_take_block(struct ring *ring, struct ring_lease *lease, struct undo_cursor *cursor)
+{
+	bool taken = true;
+
+	latch_acquire(&ring->latch);
+	if (!lease->cursor.block && ring->spare_count)
+		*cursor = ring->spare[--ring->spare_count];
+	else if (ring->statistics.head_block < ring->head->blocks.blocks)
+		*cursor = (struct undo_cursor){
+			.extent = ring->head,
+			.block = ring->head->blocks.first + ring->statistics.head_block++,
+			.sequence = (uint32_t)scn_next(),
+		};
+	else
+		taken = false;
+	if (taken)
+		join_extent(lease, cursor->extent);
+	latch_release(&ring->latch);
+	return taken;
+}
+
+struct error *ring_take_block(struct engine *engine, struct ring *ring, struct ring_lease *lease,
+			      struct undo_cursor *cursor)
+{
+	struct error *error = NULL;
+
+	if (try_take_block(ring, lease, cursor))
+		return NULL;
+	mutex_lock(&ring->advancing, WAIT_UNDO_EXTENSION);
+	while (!error && !try_take_block(ring, lease, cursor))
+		error = advance_head(engine, ring);
+	mutex_unlock(&ring->advancing);
+	return error;
+}
+
+void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn)
+{
+	struct ring_extent **extents = (struct ring_extent **)lease->extents.data;
+
+	latch_acquire(&ring->latch);
+	for (size_t i = 0; i < lease->extents.size / sizeof(struct ring_extent *); i++) {
+		extents[i]->users--;
+		extents[i]->newest_end = MAX(extents[i]->newest_end, scn);
+	}
+	if (lease->cursor.block && lease->cursor.used + LEAST_SPARE_ROOM <= BLOCK_SIZE &&
+	    ring->spare_count < RING_SPARE_BLOCKS)
+		ring->spare[ring->spare_count++] = lease->cursor;
+	latch_release(&ring->latch);
+	lease->extents.size = 0;
+	lease->cursor = (struct undo_cursor){0};
+}
+
+struct ring_statistics ring_statistics(struct ring *ring)
+{
+	latch_acquire(&ring->latch);
+	struct ring_statistics statistics = ring->statistics;
+
+	statistics.head_extent = ring->head->number;
+	latch_release(&ring->latch);
+	return statistics;
+}

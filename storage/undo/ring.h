@@ -1,0 +1,68 @@
+/*
+ * The ring of extents in which a rollback segment keeps its undo. The head uses them in order. It
+ * enters the next only if no open transaction has undo there; while the segment may still grow, it
+ * also spares undo that a snapshot could need, and splices a new extent in.
+ *
+ * The order lives in memory alone: at a start no transaction is open, so any order will do.
+ */
+#pragma once
+
+#include "common/list.h"
+#include "common/wait.h"
+#include "storage/space/segment.h"
+#include "storage/undo/format.h"
+
+#define RING_SPARE_BLOCKS 32
+
+struct ring_extent {
+	struct list link;
+	struct extent blocks;
+	uint32_t number;
+	uint32_t users;	  /* open transactions with undo here */
+	scn_t newest_end; /* of the others */
+};
+
+/* A place to write undo. */
+struct undo_cursor {
+	struct ring_extent *extent;
+	block_address block;
+	uint32_t sequence;
+	uint16_t used; /* 0: the block is yet to be formatted */
+};
+
+struct ring_statistics {
+	uint32_t extents, blocks, head_extent, head_block;
+	uint64_t wraps, extends;
+};
+
+struct ring {
+	struct segment segment;
+	struct mutex advancing; /* held to move the head to another extent */
+	struct latch latch;	/* guards the rest */
+	struct list extents;
+	struct ring_extent *head;
+	struct undo_cursor spare[RING_SPARE_BLOCKS]; /* part-filled blocks of ended transactions */
+	unsigned spare_count;
+	struct ring_statistics statistics;
+};
+
+/* What one transaction holds of a ring. Zeroed, it holds nothing. */
+struct ring_lease {
+	struct undo_cursor cursor;
+	struct bytes extents; /* of struct ring_extent *; one can appear twice */
+};
+
+MUST_USE struct error *ring_open(struct engine *engine, struct ring *ring, struct segment segment);
+void ring_destroy(struct ring *ring);
+
+/*
+ * Finds the transaction a block that no other is using: a new one, or for its first records perhaps
+ * a part-filled one. Fails with 53100 if the ring is full and cannot grow.
+ */
+MUST_USE struct error *ring_take_block(struct engine *engine, struct ring *ring,
+				       struct ring_lease *lease, struct undo_cursor *cursor);
+
+/* Ends the lease of a transaction that ended at `scn`. */
+void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn);
+
+struct ring_statistics ring_statistics(struct ring *ring);
