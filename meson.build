@@ -43,7 +43,7 @@ jansson = dependency('jansson')
 pcre2 = dependency('libpcre2-8')
 gmp = dependency('gmp')
 libpq = dependency('libpq')
-corosync = [dependency('libcpg'), dependency('libquorum')]
+corosync = [dependency('libcpg'), dependency('libquorum'), dependency('libcorosync_common')]
 pg_query = cc.find_library('pg_query')
 cmocka = dependency('cmocka')
 

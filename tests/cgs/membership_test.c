@@ -1,0 +1,182 @@
+#include "cgs/groups.h"
+#include "tests/cgs/rig.h"
+
+static void instances_that_start_at_once_form_one_cluster(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, SET(1, 2, 3, 4, 5, 6));
+	struct cgs_reconfiguration outcome = rig_settle(rig, SET(1, 2, 3, 4, 5, 6));
+
+	assert_int_equal(outcome.dead | outcome.leavers, 0);
+	WAIT_UNTIL(rig_status(rig, NULL)->slots[5].state == CGS_STATE_OPEN);
+	assert_int_equal(rig->status.incarnation, outcome.incarnation);
+	assert_int_equal(rig->status.slots[5].port, 5505);
+	assert_true(rig->status.slots[5].local);
+	assert_false(rig->status.slots[7].used);
+	assert_string_equal(node_view(&rig->nodes[2], "v$active_instances", "inst_number"), "6");
+	rig_destroy(rig);
+}
+
+static void a_join_a_leave_and_a_death_are_told_apart(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, SET(2));
+	assert_true(rig_settle(rig, SET(2)).cold_start);
+	rig_start(rig, SET(3));
+	rig_start(rig, SET(1));
+	struct cgs_reconfiguration outcome = rig_settle(rig, SET(1, 2, 3));
+
+	assert_int_equal(outcome.joiners, SET(1));
+	assert_int_equal(outcome.recoverer, 2);
+	assert_string_equal(node_view(&rig->nodes[3], "v$reconfiguration", "reason"), "join");
+
+	node_leave(&rig->nodes[2]);
+	outcome = rig_settle(rig, SET(1, 3));
+	assert_int_equal(outcome.leavers, SET(2));
+	assert_int_equal(outcome.dead | outcome.joiners, 0);
+
+	node_crash(&rig->nodes[1]);
+	outcome = rig_settle(rig, SET(3));
+	assert_int_equal(outcome.dead, SET(1));
+	assert_int_equal(outcome.leavers, 0);
+	assert_false(outcome.cold_start);
+	assert_string_equal(node_view(&rig->nodes[3], "v$reconfiguration", "evicted"), "1");
+	assert_string_equal(node_view(&rig->nodes[3], "v$reconfiguration", "fenced_by"),
+			    "1: slot lock");
+	assert_int_equal(rig_status(rig, NULL)->slots[1].state, CGS_STATE_DOWN);
+	assert_false(rig->status.slots[1].closed);
+	assert_true(rig->status.slots[2].closed);
+	rig_destroy(rig);
+}
+
+static void a_cold_start_recovers_all_that_did_not_leave(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, SET(1, 2, 3));
+	node_leave(&rig->nodes[3]);
+	incarnation_t before = rig_settle(rig, SET(1, 2)).incarnation;
+
+	/* The lock of 1 stays held until 2 has stopped too, so nobody recovers it. */
+	node_halt(&rig->nodes[1]);
+	node_crash(&rig->nodes[2]);
+	node_crash(&rig->nodes[1]);
+	rig_start(rig, SET(2));
+	struct cgs_reconfiguration outcome = rig_settle(rig, SET(2));
+
+	assert_true(outcome.cold_start);
+	assert_true(outcome.incarnation > before);
+	assert_int_equal(outcome.dead, SET(1, 2));
+
+	node_leave(&rig->nodes[2]);
+	rig_start(rig, SET(1));
+	assert_int_equal(rig_settle(rig, SET(1)).dead, 0);
+	rig_destroy(rig);
+}
+
+static void the_death_of_the_recoverer_starts_recovery_again(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, SET(1, 2, 3, 4));
+	rig_settle(rig, SET(1, 2, 3, 4));
+	unsigned freezes = rig->nodes[2].freezes;
+
+	rig->nodes[1].stall_in = CGS_STEP_APPLY_REDO;
+	node_crash(&rig->nodes[4]);
+	WAIT_UNTIL(rig->nodes[1].stalled);
+	node_crash(&rig->nodes[1]);
+	struct cgs_reconfiguration outcome = rig_settle(rig, SET(2, 3));
+
+	assert_int_equal(outcome.dead, SET(1, 4));
+	assert_int_equal(outcome.recoverer, 2);
+	assert_int_equal(rig->nodes[2].freezes, freezes + 2);
+	assert_string_equal(node_view(&rig->nodes[2], "v$reconfiguration", "abandoned"), "1");
+	rig_destroy(rig);
+}
+
+static void a_joiner_that_outlives_the_members_starts_cold(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, SET(1));
+	rig->nodes[2].stall_in = CGS_STEP_PREPARE;
+	node_launch(&rig->nodes[2]);
+	WAIT_UNTIL(rig->nodes[2].stalled);
+	node_crash(&rig->nodes[1]);
+	assert_ok(node_started(&rig->nodes[2]));
+	struct cgs_reconfiguration outcome = rig_settle(rig, SET(2));
+
+	assert_true(outcome.cold_start);
+	assert_int_equal(outcome.dead, SET(1));
+	rig_destroy(rig);
+}
+
+static void a_number_that_is_running_is_refused(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_set(rig, "heartbeat_timeout", "600");
+	rig_start(rig, SET(1));
+	rig->nodes[2].id = 1;
+	node_launch(&rig->nodes[2]);
+	assert_sqlstate(node_started(&rig->nodes[2]), "55006");
+	assert_int_equal(rig_settle(rig, SET(1)).incarnation, 1);
+	rig_destroy(rig);
+}
+
+static void register_in_group(void *argument)
+{
+	struct node *node = argument;
+	char name[CGS_GROUP_NAME_SIZE + 1] = {0};
+
+	memset(name, 'x', CGS_GROUP_NAME_SIZE);
+	assert_sqlstate(cgs_group_register(node->cgs, name, ""), "54000");
+	assert_ok(cgs_group_register(node->cgs, "archivers", node->id == 1 ? "tape" : "disk"));
+}
+
+static void deregister_from_group(void *argument)
+{
+	cgs_group_deregister(((struct node *)argument)->cgs, "archivers");
+}
+
+static void process_groups_follow_their_members(void **state)
+{
+	struct rig *rig = rig_create();
+	char data[CGS_GROUP_DATA_SIZE];
+
+	rig_start(rig, SET(1, 2));
+	test_run(rig->nodes[1].runtime, register_in_group, &rig->nodes[1]);
+	test_run(rig->nodes[2].runtime, register_in_group, &rig->nodes[2]);
+	rig_start(rig, SET(3));
+	struct cgs *joiner = rig->nodes[3].cgs;
+
+	assert_int_equal(cgs_group_members(joiner, "archivers"), SET(1, 2));
+	assert_true(cgs_group_data(joiner, "archivers", 1, data));
+	assert_string_equal(data, "tape");
+
+	test_run(rig->nodes[2].runtime, deregister_from_group, &rig->nodes[2]);
+	WAIT_UNTIL(cgs_group_members(joiner, "archivers") == SET(1));
+	node_crash(&rig->nodes[1]);
+	rig_settle(rig, SET(2, 3));
+	assert_false(cgs_group_data(joiner, "archivers", 1, data));
+	assert_int_equal(cgs_group_members(joiner, CGS_GROUP_OPEN), SET(2, 3));
+	rig_destroy(rig);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(instances_that_start_at_once_form_one_cluster),
+		cmocka_unit_test(a_join_a_leave_and_a_death_are_told_apart),
+		cmocka_unit_test(a_cold_start_recovers_all_that_did_not_leave),
+		cmocka_unit_test(the_death_of_the_recoverer_starts_recovery_again),
+		cmocka_unit_test(a_joiner_that_outlives_the_members_starts_cold),
+		cmocka_unit_test(a_number_that_is_running_is_refused),
+		cmocka_unit_test(process_groups_follow_their_members),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
