@@ -40,7 +40,8 @@ static struct error *parse_credentials(struct access *access, const char *path, 
 		const char *user = strsep(&line, ":");
 
 		if (!line || !verifier_parse(line, &credential.verifier))
-			return error_new("F0000", "%s: line %u: expected user:verifier", path, number);
+			return error_new("F0000", "%s: line %u: expected user:verifier", path,
+					 number);
 		credential.user = xstrdup(user);
 		access->credentials = xrealloc(access->credentials,
 					       (access->credential_count + 1) * sizeof(credential));
@@ -72,7 +73,8 @@ static struct error *load_identity(struct access *access, const struct parameter
 	if (!error)
 		error = read_small_file(parameters->ssl_key_file, &key);
 	if (error)
-		error_hint(error, "With ssl on, ssl_cert_file and ssl_key_file must name PEM files.");
+		error_hint(error,
+			   "With ssl on, ssl_cert_file and ssl_key_file must name PEM files.");
 	else
 		error = tls_identity_create(bytes_slice(&certificate), bytes_slice(&key),
 					    &access->identity);

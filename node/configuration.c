@@ -75,8 +75,8 @@ static char *plain_value(const char *value)
 
 	if (closing && strchr("#", closing[1 + strspn(closing + 1, BLANKS)]))
 		return xstrndup(value + 1, (size_t)(closing - value - 1));
-	while (value[length] &&
-	       !(value[length] == '#' && (length == 0 || isblank((unsigned char)value[length - 1]))))
+	while (value[length] && !(value[length] == '#' &&
+				  (length == 0 || isblank((unsigned char)value[length - 1]))))
 		length++;
 	while (length > 0 && isblank((unsigned char)value[length - 1]))
 		length--;
@@ -236,7 +236,8 @@ struct error *configuration_set(struct configuration *configuration, const char 
 {
 	const char *text = configuration->text ? configuration->text : "";
 	const struct assignment *old = find_common(configuration, name);
-	const char *from = old ? line_start(text, old->line) : end_of_common_part(configuration, text);
+	const char *from =
+		old ? line_start(text, old->line) : end_of_common_part(configuration, text);
 	const char *quote = strchr(value, '#') ? "'" : "";
 	char *line = xasprintf("%s = %s%s%s", name, quote, value, quote);
 	struct configuration edited;

@@ -1,17 +1,12 @@
 #include "node/listener.h"
 
-#include <errno.h>
-
 #include "common/log.h"
 #include "common/runtime.h"
 
-#define SESSION_STACK (8 * MIB)
-/* Room beyond `sessions` for clients that are logging in or cancelling a statement. */
-#define SPARE_CONNECTIONS 200
 #define ACCEPT_PAUSE (100 * MILLISECOND)
 
 struct listener {
-	const struct service *service;
+	struct listener_options options;
 	struct socket *socket;
 	struct task *acceptor;
 
@@ -43,7 +38,7 @@ static void serve_client(void *argument)
 	latch_release(&listener->latch);
 
 	if (!stopping)
-		connection_serve(listener->service, client->socket);
+		listener->options.serve(listener->options.context, client->socket);
 	socket_close(client->socket);
 
 	latch_acquire(&listener->latch);
@@ -58,10 +53,9 @@ static void serve_client(void *argument)
 static bool enlist(struct listener *listener, struct client *client)
 {
 	unsigned workers = runtime_worker_count(current_runtime());
-	size_t limit = (size_t)current_parameters()->sessions + SPARE_CONNECTIONS;
 
 	latch_acquire(&listener->latch);
-	bool has_room = listener->client_count < limit;
+	bool has_room = listener->client_count < listener->options.limit;
 
 	if (has_room) {
 		for (unsigned worker = 1; worker < workers; worker++)
@@ -82,19 +76,17 @@ static void admit(struct listener *listener, struct socket *socket)
 	client->listener = listener;
 	client->socket = socket;
 	if (!enlist(listener, client)) {
-		struct error *error = error_new("53300", "too many connections");
-
-		connection_turn_away(socket, error);
-		error_free(error);
+		if (listener->options.turn_away)
+			listener->options.turn_away(socket);
 		socket_close(socket);
 		free(client);
 		return;
 	}
 	struct task_options options = {
-		.name = "session",
+		.name = "connection",
 		.placement = ON_CHOSEN_WORKER,
 		.worker = client->worker,
-		.stack_size = SESSION_STACK,
+		.stack_size = listener->options.stack_size,
 		.detached = true,
 	};
 
@@ -127,44 +119,52 @@ static void accept_clients(void *argument)
 	}
 }
 
-struct error *listener_start(const struct service *service, struct listener **started)
+struct error *listener_create(const struct listener_options *options, struct listener **created)
 {
-	const struct parameters *parameters = current_parameters();
 	struct socket *socket;
-	struct error *error =
-		net_listen(parameters->listen_address, (uint16_t)parameters->port, &socket);
+	struct error *error = net_listen(options->address, options->port, &socket);
 
-	if (error && error->number == EADDRINUSE)
-		return error_hint(error, "Stop the program that uses this port, or choose others "
-					 "with \"paraserv up --port\" or the parameter port.");
 	if (error)
-		return error_hint(error, "See the parameters listen_address and port.");
+		return error_hint(error, "%s", options->advice);
 
 	struct listener *listener = NEW(struct listener);
-	struct task_options options = {.name = "LSNR", .description = "listener"};
 
-	listener->service = service;
+	listener->options = *options;
+	listener->options.port = socket->local.port;
 	listener->socket = socket;
 	listener->load = xcalloc(runtime_worker_count(current_runtime()), sizeof(unsigned));
 	latch_init(&listener->latch, LATCH_CONNECTIONS);
 	list_init(&listener->clients);
-	listener->acceptor = task_spawn(&options, accept_clients, listener);
-	*started = listener;
+	*created = listener;
 	return NULL;
+}
+
+void listener_start(struct listener *listener)
+{
+	if (!listener)
+		return;
+	struct task_options options = {
+		.name = listener->options.name,
+		.description = listener->options.description,
+	};
+
+	listener->acceptor = task_spawn(&options, accept_clients, listener);
 }
 
 uint16_t listener_port(const struct listener *listener)
 {
-	return listener->socket->local.port;
+	return listener->options.port;
 }
 
 void listener_stop(struct listener *listener)
 {
-	if (!listener)
+	if (!listener || !listener->acceptor)
 		return;
 	task_interrupt(listener->acceptor, INTERRUPT_TERMINATE);
 	task_join(listener->acceptor);
+	listener->acceptor = NULL;
 	socket_close(listener->socket);
+	listener->socket = NULL;
 
 	latch_acquire(&listener->latch);
 	listener->stopping = true;
@@ -174,6 +174,13 @@ void listener_stop(struct listener *listener)
 	while (listener->client_count > 0)
 		wait_on(&listener->all_gone, &listener->latch, WAIT_CONNECTIONS_END);
 	latch_release(&listener->latch);
+}
+
+void listener_destroy(struct listener *listener)
+{
+	if (!listener)
+		return;
+	socket_close(listener->socket);
 	free(listener->load);
 	free(listener);
 }

@@ -1,13 +1,32 @@
-/* The listener accepts clients, and gives each a task on the worker that has the fewest. */
+/* A listener accepts connections, and gives each a task on the worker that has the fewest. */
 #pragma once
 
-#include "node/protocol/connection.h"
+#include "common/net.h"
 
 struct listener;
 
-/* Binds `listen_address` and `port`, and accepts from now on. */
-MUST_USE struct error *listener_start(const struct service *service, struct listener **started);
+/* The texts must outlive the listener. */
+struct listener_options {
+	const char *name;
+	const char *description;
+	const char *address;
+	uint16_t port;
+	const char *advice; /* the hint if the port cannot be bound */
+	size_t limit;	    /* of connections at once */
+	size_t stack_size;
+	/* The listener closes the socket after either. `turn_away` is optional, and must not wait.
+	 */
+	void (*serve)(void *context, struct socket *socket);
+	void (*turn_away)(struct socket *socket);
+	void *context;
+};
+
+/* Binds the port. */
+MUST_USE struct error *listener_create(const struct listener_options *options,
+				       struct listener **created);
 uint16_t listener_port(const struct listener *listener);
 
-/* Terminates every connection, waits until their work is rolled back, and frees it. Takes NULL. */
+/* These accept NULL. Stopping closes the port, terminates the tasks, and waits for their end. */
+void listener_start(struct listener *listener);
 void listener_stop(struct listener *listener);
+void listener_destroy(struct listener *listener);

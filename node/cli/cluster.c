@@ -81,8 +81,9 @@ struct path cluster_alert_log(const struct cluster *cluster, instance_id instanc
 
 static struct error *no_cluster(const char *dir)
 {
-	return error_hint(error_new("58P01", "there is no cluster in %s", dir),
-			  "\"paraserv up\" creates one; --dir or PARASERV_DIR names another folder.");
+	return error_hint(
+		error_new("58P01", "there is no cluster in %s", dir),
+		"\"paraserv up\" creates one; --dir or PARASERV_DIR names another folder.");
 }
 
 static struct error *explain_access(struct error *error)

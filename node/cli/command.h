@@ -32,7 +32,8 @@ void print_error(const struct error *error);
 
 struct cluster;
 
-typedef struct error *command_function(struct cluster *cluster, const struct invocation *invocation);
+typedef struct error *command_function(struct cluster *cluster,
+				       const struct invocation *invocation);
 
 command_function command_up, command_start, command_down, command_stop, command_status;
 command_function command_sql, command_evict, command_fence, command_check, command_format;

@@ -34,7 +34,8 @@ static const struct option {
 	[OPTION_NODES] = {"--nodes", "N", "the number of instances; 3 for a new cluster"},
 	[OPTION_PORT] = {"--port", "P", "instance N listens on P + N - 1; 5501 for a new cluster"},
 	[OPTION_MONITOR] = {"--monitor", "local|corosync", "the node monitor; local by default"},
-	[OPTION_SET] = {"--set", "NAME=VALUE", "save a parameter in paraserv.conf; may be repeated"},
+	[OPTION_SET] = {"--set", "NAME=VALUE",
+			"save a parameter in paraserv.conf; may be repeated"},
 	[OPTION_INSTANCE] = {"--instance", "N", "the instance; by default the first"},
 	[OPTION_HOW] = {"--how", "kill|pause|partition", "the fault; kill by default"},
 	[OPTION_INTERVAL] = {"--interval", "SECONDS", "the time between two screens; 1 by default"},
@@ -106,7 +107,8 @@ static void print_overview(FILE *out)
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		fprintf(out, "  %-8s %s  %s\n", commands[i].name,
 			commands[i].operands == INSTANCE_OPERAND ? "N" : " ", commands[i].summary);
-	fputs("\n\"paraserv COMMAND --help\" lists a command's options, and \"paraserv --version\"\n"
+	fputs("\n\"paraserv COMMAND --help\" lists a command's options, and \"paraserv "
+	      "--version\"\n"
 	      "prints the version. To begin: paraserv up && paraserv sql\n",
 	      out);
 }
@@ -160,7 +162,8 @@ static struct error *check_choice(const struct option *option, const char *value
 			return NULL;
 		choice += length;
 	}
-	return error_new(WRONG_USAGE, "%s takes %s, not \"%s\"", option->name, option->value, value);
+	return error_new(WRONG_USAGE, "%s takes %s, not \"%s\"", option->name, option->value,
+			 value);
 }
 
 /* Takes `name`. */
@@ -199,7 +202,8 @@ static struct error *apply_option(struct invocation *invocation, enum option_id 
 	case OPTION_SET:
 		if (!equals)
 			return error_new(WRONG_USAGE, "--set takes NAME=VALUE, not \"%s\"", value);
-		return add_setting(invocation, xstrndup(value, (size_t)(equals - value)), equals + 1);
+		return add_setting(invocation, xstrndup(value, (size_t)(equals - value)),
+				   equals + 1);
 	case OPTION_INSTANCE:
 		return parse_number(option->name, value, MAX_INSTANCES, &invocation->instance);
 	case OPTION_HOW:
@@ -271,8 +275,9 @@ static struct error *parse_words(const struct command *command, char **words,
 	if (command->operands == INSTANCE_OPERAND && !invocation->instance)
 		return error_new(WRONG_USAGE, "%s needs the number of an instance", command->name);
 	if (takes(command, OPTION_CONFIRM) && !invocation->confirm)
-		return error_detail(error_new(WRONG_USAGE, "%s needs --confirm", command->name),
-				    "If the instance can still write, the image will be corrupted.");
+		return error_detail(
+			error_new(WRONG_USAGE, "%s needs --confirm", command->name),
+			"If the instance can still write, the image will be corrupted.");
 	return NULL;
 }
 

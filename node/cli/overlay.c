@@ -40,13 +40,15 @@ static enum source source_of(const struct overlaid_file *file, uint64_t offset)
 }
 
 /* How much from `offset` on has the same source. 0 if `size` reaches past the end of the file. */
-static size_t find_run(struct overlaid_file *file, uint64_t offset, size_t size, enum source *source)
+static size_t find_run(struct overlaid_file *file, uint64_t offset, size_t size,
+		       enum source *source)
 {
 	size_t run = 0;
 
 	latch_acquire(&file->latch);
 	*source = source_of(file, offset);
-	while (offset + size <= file->size && run < size && source_of(file, offset + run) == *source)
+	while (offset + size <= file->size && run < size &&
+	       source_of(file, offset + run) == *source)
 		run += SECTOR;
 	latch_release(&file->latch);
 	return run;
@@ -66,8 +68,8 @@ static struct error *read_extent(struct overlaid_file *file, const struct io_ext
 		if (source == FROM_NOWHERE)
 			memset(data, 0, run);
 		else
-			TRY(file_read(source == FROM_BASE ? file->base : file->changes, offset, data,
-				      run, 0, event));
+			TRY(file_read(source == FROM_BASE ? file->base : file->changes, offset,
+				      data, run, 0, event));
 	}
 	return NULL;
 }

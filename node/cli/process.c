@@ -84,7 +84,8 @@ struct error *process_find(const struct cluster *cluster, instance_id instance,
 
 	*process = (struct process){0};
 	if (descriptor < 0)
-		return errno == ENOENT ? NULL : error_from_errno(errno, "cannot open %s", path.text);
+		return errno == ENOENT ? NULL
+				       : error_from_errno(errno, "cannot open %s", path.text);
 	struct error *error = open_holder(descriptor, process);
 
 	close(descriptor);
@@ -125,7 +126,8 @@ struct error *process_launch(const struct cluster *cluster, instance_id instance
 	if (log < 0)
 		return error_from_errno(errno, "cannot open %s", log_path.text);
 	snprintf(number, sizeof(number), "%u", instance);
-	char *const arguments[] = {self.text, "serve", "--dir", cluster->dir, "--instance", number, NULL};
+	char *const arguments[] = {self.text,	 "serve", "--dir", cluster->dir,
+				   "--instance", number,  NULL};
 	int failure = spawn_daemon(arguments, log, &pid);
 
 	close(log);

@@ -37,8 +37,9 @@ static void cut_start_short(void *argument)
 {
 	if (await_stop_signal(argument) != WAKE_SIGNALLED)
 		return;
-	struct wait grace = {
-		.event = WAIT_TIMER, .deadline = deadline_after(START_GRACE), .interruptible = true};
+	struct wait grace = {.event = WAIT_TIMER,
+			     .deadline = deadline_after(START_GRACE),
+			     .interruptible = true};
 
 	if (wait_sleep(&grace) == WAKE_INTERRUPTED)
 		return;
@@ -114,7 +115,8 @@ static bool is_stderr(const char *path)
 
 struct error *command_serve(struct cluster *cluster, const struct invocation *invocation)
 {
-	instance_id id = invocation->instance ? invocation->instance : cluster_first_instance(cluster);
+	instance_id id =
+		invocation->instance ? invocation->instance : cluster_first_instance(cluster);
 	struct path log = cluster_alert_log(cluster, id);
 	struct server server = {.log_is_stderr = is_stderr(log.text)};
 	struct real_env_options options = {

@@ -9,8 +9,6 @@
 #include "node/instance.h"
 
 #define DEFAULT_NODES 3
-/* Partition tables and the superblocks of file systems lie within this. */
-#define SIGNATURE_AREA MIB
 
 static struct error *apply_invocation(struct cluster *cluster, const struct invocation *invocation)
 {
@@ -30,36 +28,25 @@ static struct error *apply_invocation(struct cluster *cluster, const struct invo
 	return NULL;
 }
 
-/* A new device holds zeroes, and so does a file that was made with truncate. */
-static struct error *check_blank(const char *path)
-{
-	struct bytes start = {0};
-	struct error *error = read_text_file(path, 0, &start);
-
-	for (size_t i = 0; !error && i < MIN(start.size, SIGNATURE_AREA); i++)
-		if (start.data[i] != 0)
-			error = error_hint(error_new("58P02", "%s already holds data", path),
-					   "\"paraserv format --force\" destroys it.");
-	bytes_destroy(&start);
-	return error;
-}
-
 static struct error *format_task(void *argument)
 {
-	const bool *existed = argument;
+	const bool *overwrite = argument;
 	struct file *lock = NULL;
 
-	if (*existed)
+	if (*overwrite)
 		TRY(tool_lock_image(&lock));
-	struct error *error = instance_format_image();
+	struct error *error = instance_format_image(*overwrite);
 
 	file_close(lock);
+	if (error_is(error, "58P02"))
+		error_hint(error, "\"paraserv format --force\" destroys what it holds.");
 	return error;
 }
 
-static struct error *make_image(const struct cluster *cluster, const char *path, bool existed)
+static struct error *make_image(const struct cluster *cluster, const char *path, bool force)
 {
-	struct error *error = tool_run(cluster, NO_INSTANCE, format_task, &existed);
+	bool existed = access(path, F_OK) == 0, overwrite = existed && force;
+	struct error *error = tool_run(cluster, format_task, &overwrite);
 
 	if (!error)
 		printf("Made the image %s.\n", path);
@@ -75,11 +62,7 @@ static struct error *format_cluster(struct cluster *cluster, const void *argumen
 
 	TRY(apply_invocation(cluster, invocation));
 	TRY(cluster_parameters(cluster, cluster_first_instance(cluster), &parameters));
-	bool exists = access(parameters.image, F_OK) == 0;
-
-	if (exists && !invocation->force)
-		TRY(check_blank(parameters.image));
-	TRY(make_image(cluster, parameters.image, exists));
+	TRY(make_image(cluster, parameters.image, invocation->force));
 	return ensure_password(cluster);
 }
 

@@ -4,11 +4,8 @@
 #include "cgs/voting.h"
 #include "node/cli/cluster.h"
 
-/*
- * Runs `function` as a task in a small runtime that has the parameters of `instance`, or of the
- * first if that is NO_INSTANCE, and no log.
- */
-MUST_USE struct error *tool_run(const struct cluster *cluster, instance_id instance,
+/* Runs `function` as a task in a small runtime with the first instance's parameters and no log. */
+MUST_USE struct error *tool_run(const struct cluster *cluster,
 				struct error *(*function)(void *argument), void *argument);
 
 /* What the voting slots say. */

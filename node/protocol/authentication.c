@@ -99,8 +99,9 @@ struct error *authenticate(struct connection *connection, const char *user)
 	const char *host = connection->wire.socket->peer.host;
 
 	if (access->needs_tls && !connection->wire.tls)
-		return error_hint(error_new("28000", "this server admits only encrypted connections"),
-				  "Connect with sslmode=require.");
+		return error_hint(
+			error_new("28000", "this server admits only encrypted connections"),
+			"Connect with sslmode=require.");
 	if (access->needs_password)
 		TRY(check_password(connection, user));
 	else if (!networks_contain(&access->trusted, host))

@@ -87,7 +87,8 @@ static struct error *agree_on_version(struct wire *wire, uint32_t version, setti
 	uint32_t unknown = 0;
 
 	if (version >> 16 != PROTOCOL_MAJOR)
-		return error_new("0A000", "unsupported frontend protocol %u.%u: server supports 3.0",
+		return error_new("0A000",
+				 "unsupported frontend protocol %u.%u: server supports 3.0",
 				 version >> 16, version & 0xffff);
 	while (next_setting(&counted, &name, &value))
 		unknown += is_protocol_option(name);

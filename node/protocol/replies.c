@@ -166,7 +166,8 @@ static struct error *read_copy_data(struct sql_client *client, struct slice *dat
 	struct message message;
 
 	*data = slice_of(NULL, 0);
-	/* libpq sends a Sync behind every Execute, before it can know that the command is a COPY. */
+	/* libpq sends a Sync behind every Execute, before it can know that the command is a COPY.
+	 */
 	do {
 		task_yield_if_long();
 		TRY(wire_read(wire, false, &message));

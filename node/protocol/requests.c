@@ -78,7 +78,8 @@ static struct error *read_binding(struct arena *arena, struct message *message,
 	TRY(message_end(message));
 	if (binding->parameter_format_count > 1 &&
 	    binding->parameter_format_count != binding->parameter_count)
-		return error_new("08P01", "bind message has %zu parameter formats but %zu parameters",
+		return error_new("08P01",
+				 "bind message has %zu parameter formats but %zu parameters",
 				 binding->parameter_format_count, binding->parameter_count);
 	return NULL;
 }

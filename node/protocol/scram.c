@@ -115,7 +115,8 @@ struct error *scram_challenge(struct scram *scram, const char *first, struct byt
 	if (!bare)
 		return malformed("Its channel binding is not what was negotiated.");
 	/* The user is that of the start-up packet, whatever is named here. */
-	const char *nonce = after_prefix(bare, "n=") ? after_prefix(strchrnul(bare, ','), ",r=") : NULL;
+	const char *nonce =
+		after_prefix(bare, "n=") ? after_prefix(strchrnul(bare, ','), ",r=") : NULL;
 
 	if (!nonce || *nonce == ',' || *nonce == '\0')
 		return malformed("It lacks a user or a nonce.");
@@ -142,7 +143,8 @@ struct error *scram_challenge(struct scram *scram, const char *first, struct byt
 	return NULL;
 }
 
-struct error *scram_verify(struct scram *scram, const char *final, struct bytes *reply, bool *proven)
+struct error *scram_verify(struct scram *scram, const char *final, struct bytes *reply,
+			   bool *proven)
 {
 	uint8_t key[SCRAM_KEY_SIZE], signature[SCRAM_KEY_SIZE], hash[SCRAM_KEY_SIZE];
 

@@ -216,7 +216,8 @@ uint32_t message_32(struct message *message)
 
 const char *message_text(struct message *message)
 {
-	size_t length = strnlen((const char *)message->next, (size_t)(message->end - message->next));
+	size_t length =
+		strnlen((const char *)message->next, (size_t)(message->end - message->next));
 	const uint8_t *data = message_bytes(message, length + 1).data;
 
 	return data ? (const char *)data : "";
@@ -263,7 +264,8 @@ enum patience {
 	UNTIL_SENT,
 };
 
-static struct error *write_from(struct wire *wire, struct slice data, enum patience patience, size_t *sent)
+static struct error *write_from(struct wire *wire, struct slice data, enum patience patience,
+				size_t *sent)
 {
 	struct wait wait = {
 		.event = WAIT_CLIENT_WRITE, .deadline = wire->deadline, .interruptible = true};
@@ -271,8 +273,7 @@ static struct error *write_from(struct wire *wire, struct slice data, enum patie
 	while (*sent < data.size) {
 		size_t written = 0;
 
-		TRY(socket_try_write(wire->socket, data.data + *sent,
-				     data.size - *sent, &written));
+		TRY(socket_try_write(wire->socket, data.data + *sent, data.size - *sent, &written));
 		*sent += written;
 		if (*sent == data.size || patience == NEVER_WAIT)
 			break;

@@ -1,0 +1,171 @@
+/*
+ * `paraserv check`. It reads every checksum, and then opens the image with a private instance whose
+ * writes go to an overlay: recovery runs there, and the image stays as it was.
+ */
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "common/runtime.h"
+#include "node/cli/command.h"
+#include "node/cli/overlay.h"
+#include "node/cli/tool.h"
+#include "node/instance.h"
+#include "storage/engine.h"
+#include "storage/image/image.h"
+
+static void report_damage(void *context, const struct error *fault)
+{
+	printf("damaged: %s\n", fault->message);
+}
+
+static void report_problem(void *context, const char *line)
+{
+	printf("problem: %s\n", line);
+}
+
+static struct error *check_checksums(void)
+{
+	struct image_scan scan = {.report = report_damage};
+	struct image *image;
+
+	TRY(image_open(current_parameters()->image, FILE_READ_ONLY, &image));
+	struct error *error = image_scan(image, &scan);
+
+	image_close(image);
+	TRY(error);
+	printf("Checksums: %" PRIu64 " sound, %" PRIu64 " damaged.\n", scan.sound, scan.damaged);
+	fflush(stdout);
+	if (scan.damaged > 0)
+		return error_hint(error_new("XX001", "the image is damaged"),
+				  "If a power cut tore these blocks, the next start repairs them.");
+	return NULL;
+}
+
+static void give_up(void *context, const struct error *reason)
+{
+	print_error(reason);
+	_exit(EXIT_FAILURE);
+}
+
+/* No heartbeat advances, and the word goes to the overlay only, so it endangers nothing. */
+static struct error *vouch_for_the_dead(struct image *image)
+{
+	const char *lock_file = current_parameters()->lock_file;
+	uint64_t offset = image->header.voting_offset;
+	struct cgs_status status;
+	instance_set unclosed = 0;
+
+	TRY(cgs_read_status(image->file, offset, lock_file, &status));
+	for (instance_id instance = 1; instance <= MAX_INSTANCES; instance++) {
+		const struct cgs_slot_status *slot = &status.slots[instance];
+
+		if (!slot->used || slot->closed)
+			continue;
+		unclosed |= instance_bit(instance);
+		if (!slot->local)
+			TRY(cgs_confirm_fenced(image->file, offset, lock_file, instance));
+	}
+	if (unclosed != 0)
+		printf("Not stopped cleanly: instance %s. The redo is applied to a private copy.\n",
+		       instance_set_format(unclosed).text);
+	return NULL;
+}
+
+static struct error *check_contents(struct instance *instance)
+{
+	struct sql_check_totals totals = {0};
+
+	TRY(vouch_for_the_dead(instance->image));
+	TRY(instance_start(instance));
+	TRY(engine_check(instance->engine));
+	puts("Space and undo: sound.");
+	TRY(sql_check(instance->sql, report_problem, NULL, &totals));
+	printf("Tables: %" PRIu64 ", with %" PRIu64 " rows and %" PRIu64 " indexes.\n",
+	       totals.tables, totals.rows, totals.indexes);
+	if (totals.problems > 0)
+		return error_new("XX001", "the image has %" PRIu64 " problems", totals.problems);
+	return NULL;
+}
+
+static struct error *private_instance_task(void *argument)
+{
+	struct instance *instance;
+
+	TRY(instance_create(&(struct instance_options){.on_fatal = give_up}, &instance));
+	struct error *error = check_contents(instance);
+
+	instance_destroy(instance);
+	return error;
+}
+
+static struct error *run_private_instance(instance_id id, struct parameters *parameters)
+{
+	struct real_env_options options = {.temporary_folder = getenv("TMPDIR")};
+	struct runtime *runtime;
+	struct env *env;
+
+	TRY(parameters_set(parameters, "monitor", "local"));
+	TRY(parameters_set(parameters, "interconnect_address", "127.0.0.1"));
+	TRY(parameters_set(parameters, "interconnect_port", "0"));
+	TRY(real_env_create(&options, &env));
+	struct overlay *overlay = overlay_install(env);
+	struct error *error = runtime_create(env, id, parameters, &runtime);
+
+	if (!error) {
+		error = runtime_call(runtime, private_instance_task, NULL);
+		runtime_destroy(runtime);
+	}
+	overlay_remove(overlay, env);
+	real_env_destroy(env);
+	return error;
+}
+
+struct private_run {
+	instance_id id;
+	struct parameters parameters;
+	struct error *error;
+};
+
+static void *private_run_thread(void *argument)
+{
+	struct private_run *run = argument;
+
+	run->error = run_private_instance(run->id, &run->parameters);
+	return NULL;
+}
+
+/* A runtime is driven from a plain thread. This task only holds the lock meanwhile, so may block.
+ */
+static struct error *check_privately(void)
+{
+	struct private_run run = {.id = current_instance(), .parameters = *current_parameters()};
+	pthread_t thread;
+	int failure = pthread_create(&thread, NULL, private_run_thread, &run);
+
+	if (failure)
+		return error_from_errno(failure, "cannot start a thread");
+	pthread_join(thread, NULL);
+	return run.error;
+}
+
+static struct error *check_task(void *argument)
+{
+	struct file *lock;
+
+	TRY(tool_lock_image(&lock));
+	struct error *error = check_checksums();
+
+	if (!error)
+		error = check_privately();
+	file_close(lock);
+	return error;
+}
+
+struct error *command_check(struct cluster *cluster, const struct invocation *invocation)
+{
+	TRY(tool_run(cluster, check_task, NULL));
+	puts("The image is clean.");
+	return NULL;
+}

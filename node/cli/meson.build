@@ -1,0 +1,18 @@
+node_sources += files(
+  'check.c',
+  'client.c',
+  'cluster.c',
+  'command_line.c',
+  'evict.c',
+  'ipc.c',
+  'overlay.c',
+  'password.c',
+  'process.c',
+  'serve.c',
+  'setup.c',
+  'start.c',
+  'status.c',
+  'stop.c',
+  'tool.c',
+  'top.c',
+)

@@ -1,0 +1,151 @@
+#include "node/cli/tool.h"
+
+#include <errno.h>
+
+#include "common/env.h"
+#include "common/runtime.h"
+#include "storage/image/image.h"
+
+struct error *tool_run(const struct cluster *cluster, struct error *(*function)(void *argument),
+		       void *argument)
+{
+	instance_id instance = cluster_first_instance(cluster);
+	struct parameters parameters;
+	struct runtime *runtime;
+	struct env *env;
+
+	TRY(cluster_parameters(cluster, instance, &parameters));
+	parameters.workers = 1;
+	TRY(real_env_create(&(struct real_env_options){0}, &env));
+	struct error *error = runtime_create(env, instance, &parameters, &runtime);
+
+	if (!error) {
+		error = runtime_call(runtime, function, argument);
+		runtime_destroy(runtime);
+	}
+	real_env_destroy(env);
+	return error;
+}
+
+static struct error *open_image(unsigned flags, struct image **image)
+{
+	struct error *error = image_open(current_parameters()->image, flags, image);
+
+	if (error && error->number == ENOENT)
+		error_hint(error, "\"paraserv up\" or \"paraserv format\" makes a new one.");
+	if (error && error->number == EACCES)
+		error_hint(error, "Run as the image's owner.");
+	return error;
+}
+
+static struct error *read_status(void *status)
+{
+	struct image *image;
+
+	TRY(open_image(FILE_READ_ONLY, &image));
+	struct error *error = cgs_read_status(image->file, image->header.voting_offset,
+					      current_parameters()->lock_file, status);
+
+	image_close(image);
+	return error;
+}
+
+struct error *tool_read_status(const struct cluster *cluster, struct cgs_status *status)
+{
+	return tool_run(cluster, read_status, status);
+}
+
+instance_set status_in_state(const struct cgs_status *status, enum cgs_state state)
+{
+	instance_set found = 0;
+
+	for (instance_id instance = 1; instance <= MAX_INSTANCES; instance++)
+		if (status->slots[instance].state == state)
+			found |= instance_bit(instance);
+	return found;
+}
+
+static struct error *confirm_fenced(void *instance)
+{
+	struct image *image;
+
+	TRY(open_image(0, &image));
+	struct error *error =
+		cgs_confirm_fenced(image->file, image->header.voting_offset,
+				   current_parameters()->lock_file, *(instance_id *)instance);
+
+	image_close(image);
+	return error;
+}
+
+struct error *tool_confirm_fenced(const struct cluster *cluster, instance_id instance)
+{
+	return tool_run(cluster, confirm_fenced, &instance);
+}
+
+static struct error *order_partition(void *instance)
+{
+	struct image *image;
+
+	TRY(open_image(0, &image));
+	struct error *error = cgs_order_partition(image->file, image->header.voting_offset,
+						  *(instance_id *)instance);
+
+	image_close(image);
+	return error;
+}
+
+struct error *tool_order_partition(const struct cluster *cluster, instance_id instance)
+{
+	return tool_run(cluster, order_partition, &instance);
+}
+
+static struct error *image_in_use(const char *by_whom)
+{
+	return error_hint(error_new("55006", "the image %s is in use by %s",
+				    current_parameters()->image, by_whom),
+			  "Stop the cluster first, with \"paraserv down\".");
+}
+
+/* Instances on other hosts hold no lock here. What is no image has no instances. */
+static struct error *refuse_running_instances(void)
+{
+	struct cgs_status status;
+	struct error *error = read_status(&status);
+	instance_set running = error ? 0 : ~status_in_state(&status, CGS_STATE_DOWN);
+
+	error_free(error);
+	if (running == 0)
+		return NULL;
+	char *names = xasprintf("running instances (%s)", instance_set_format(running).text);
+
+	error = image_in_use(names);
+	free(names);
+	return error;
+}
+
+struct error *tool_lock_image(struct file **lock)
+{
+	const char *path = current_parameters()->lock_file;
+	bool locked = false;
+
+	*lock = NULL;
+	TRY(refuse_running_instances());
+	struct error *error = file_open(path, 0, lock);
+
+	/* What this user cannot open for writing, its instances cannot either. */
+	if (error &&
+	    (error->number == ENOENT || error->number == EACCES || error->number == EROFS)) {
+		error_free(error);
+		return NULL;
+	}
+	TRY(error);
+	error = file_try_lock(*lock, 0, INT64_MAX, &locked);
+	if (!error && !locked)
+		error = image_in_use("another process");
+	if (error) {
+		file_close(*lock);
+		*lock = NULL;
+	}
+	return error;
+}

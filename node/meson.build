@@ -1,0 +1,15 @@
+node_sources += protobuf.process('messages.proto')
+node_sources += files(
+  'access.c',
+  'calls.c',
+  'configuration.c',
+  'global_views.c',
+  'instance.c',
+  'listener.c',
+  'metrics.c',
+  'networks.c',
+  'session_views.c',
+  'sessions.c',
+)
+subdir('protocol')
+subdir('cli')
