@@ -1,7 +1,10 @@
 #include "node/cli/overlay.h"
 
+#include <stdio.h>
+
 /* The unit in which writes are remembered: the smallest that direct I/O allows anywhere. */
 #define SECTOR 512
+#define FATAL_LEVEL "] FATAL"
 
 struct overlay {
 	struct env_operations operations;
@@ -119,10 +122,10 @@ static struct error *get_size(struct file *file, uint64_t *size)
 	return NULL;
 }
 
-static struct error *grow(struct file *file, uint64_t size)
+static struct error *allocate(struct file *file, uint64_t offset, uint64_t size)
 {
 	latch_acquire(&overlaid(file)->latch);
-	overlaid(file)->size = MAX(overlaid(file)->size, size);
+	overlaid(file)->size = MAX(overlaid(file)->size, offset + size);
 	latch_release(&overlaid(file)->latch);
 	return NULL;
 }
@@ -156,7 +159,7 @@ static const struct file_operations overlaid_operations = {
 	.transfer = transfer,
 	.sync = sync_nothing,
 	.size = get_size,
-	.grow = grow,
+	.allocate = allocate,
 	.try_lock = grant_lock,
 	.test_lock = find_no_lock,
 	.unlock = unlock_nothing,
@@ -198,6 +201,12 @@ static struct error *refuse_to_run(struct env *env, const struct program *progra
 	return error_new("42501", "a private instance runs no program");
 }
 
+static void log_last_words(struct env *env, const char *line, size_t size)
+{
+	if (memmem(line, size, FATAL_LEVEL, strlen(FATAL_LEVEL)))
+		fwrite(line, 1, size, stderr);
+}
+
 struct overlay *overlay_install(struct env *env)
 {
 	struct overlay *overlay = NEW(struct overlay);
@@ -207,6 +216,7 @@ struct overlay *overlay_install(struct env *env)
 	overlay->operations.open = open_overlaid;
 	overlay->operations.kill = refuse_to_kill;
 	overlay->operations.run = refuse_to_run;
+	overlay->operations.log = log_last_words;
 	env->operations = &overlay->operations;
 	return overlay;
 }

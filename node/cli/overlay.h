@@ -1,7 +1,8 @@
 /*
  * Makes an env harmless to the files that it opens: writes go to a temporary file, from which reads
  * then take them, and locks are always granted. It also kills no process and runs no program. An
- * instance on such an env can recover an image in private, and leave it as it was.
+ * instance on such an env can recover an image in private, and leave it as it was. Of its log,
+ * only a fatal error is kept, on standard error.
  */
 #pragma once
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cgs/voting.h"
+#include "common/file.h"
 #include "node/cli/cluster.h"
 
 /* Runs `function` as a task in a small runtime with the first instance's parameters and no log. */
