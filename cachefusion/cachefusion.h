@@ -34,8 +34,8 @@ void cachefusion_start(struct cachefusion *fusion);
 MUST_USE struct error *cachefusion_close(struct cachefusion *fusion);
 
 /*
- * Ends LCK and CKPT, and fails with 57P01 every present and future wait for a block lock, for redo
- * space or for a commit's acknowledgement. Waits. May be called twice, or with no start.
+ * Ends LCK, tells CKPT to end, and fails with 57P01 every present and future wait for a block lock,
+ * for redo space or for a commit's acknowledgement. Waits. May be called twice, or with no start.
  */
 void cachefusion_stop(struct cachefusion *fusion);
 

@@ -1,0 +1,11 @@
+storage_sources += files(
+  '../blocks.c',
+  'cache.c',
+  'change.c',
+  'claims.c',
+  'dbwr.c',
+  'pin.c',
+  'read.c',
+  'replacement.c',
+  'views.c',
+)

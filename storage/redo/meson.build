@@ -1,0 +1,1 @@
+storage_sources += files('lgwr.c', 'reader.c', 'record.c', 'replay.c', 'thread.c')
