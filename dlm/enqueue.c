@@ -294,6 +294,14 @@ void enqueue_release_all(struct lock_group *group)
 		release(group, enqueue);
 }
 
+void enqueue_each_held(struct lock_group *group,
+		       void (*visit)(void *context, struct resource_name name, enum lock_mode mode),
+		       void *context)
+{
+	LIST_FOR_EACH(enqueue, &group->enqueues, struct enqueue, group_link)
+		visit(context, enqueue->lock.name, enqueue->lock.held);
+}
+
 void enqueue_move_all(struct lock_group *from, struct lock_group *to)
 {
 	ASSERT(to->count == 0 && to->dlm == from->dlm);

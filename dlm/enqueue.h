@@ -112,6 +112,11 @@ bool enqueue_release(struct lock_group *group, struct resource_name name);
 /* Releases newest first. The group can be used again. */
 void enqueue_release_all(struct lock_group *group);
 
+/* Tells `visit` of each lock that the group holds. */
+void enqueue_each_held(struct lock_group *group,
+		       void (*visit)(void *context, struct resource_name name, enum lock_mode mode),
+		       void *context);
+
 /* Hands all locks to an empty group, as when a prepared transaction leaves its session. */
 void enqueue_move_all(struct lock_group *from, struct lock_group *to);
 

@@ -10,7 +10,7 @@
 #include "storage/space/segment_header.h"
 #include "storage/transaction/dead.h"
 #include "storage/transaction/horizon.h"
-#include "storage/transaction/state.h"
+#include "storage/transaction/keeper.h"
 
 struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dlm *dlm,
 			     struct blocks *blocks)
@@ -23,6 +23,7 @@ struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dl
 	engine->outcomes = outcomes_create(engine);
 	engine->horizon = horizon_create(engine);
 	engine->transactions = transaction_list_create(engine);
+	engine->keeper = keeper_create(engine);
 	engine->smon = smon_create(engine);
 	segments_register(engine);
 	dead_transactions_register(engine);
@@ -34,6 +35,7 @@ struct error *engine_open(struct engine *engine)
 {
 	TRY(dead_transactions_sweep(engine, instance_bit(engine->self)));
 	TRY(rollback_segments_open(engine));
+	TRY(keeper_open(engine));
 	smon_start(engine->smon);
 	return NULL;
 }
@@ -47,6 +49,7 @@ void engine_stop(struct engine *engine)
 void engine_destroy(struct engine *engine)
 {
 	smon_destroy(engine->smon);
+	keeper_destroy(engine->keeper);
 	transaction_list_destroy(engine->transactions);
 	horizon_destroy(engine->horizon);
 	outcomes_destroy(engine->outcomes);
@@ -68,4 +71,17 @@ bool engine_outlast_reconfiguration(struct engine *engine, struct error **error)
 	error_free(*error);
 	*error = cgs_wait_stable(engine->cgs, 0, NULL);
 	return !*error;
+}
+
+struct error *engine_call_all(struct engine *engine, enum cgs_service service, struct slice request)
+{
+	struct error *error;
+
+	do {
+		struct cgs_membership now = cgs_membership(engine->cgs);
+
+		error = cgs_call_each(engine->cgs, now.members, now.incarnation, service, request,
+				      NULL);
+	} while (engine_outlast_reconfiguration(engine, &error));
+	return error;
 }

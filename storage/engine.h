@@ -1,8 +1,9 @@
 /*
- * The transactional engine of one instance. SQL reaches it through this header and four more:
+ * The transactional engine of one instance. SQL reaches it through this header and five more:
  *
  *   storage/space/segment.h            the storage of one table or index
  *   storage/transaction/transaction.h  transactions, savepoints and snapshots
+ *   storage/transaction/prepared.h     two-phase commit
  *   storage/heap/heap.h                rows
  *   storage/btree/btree.h              indexes
  *

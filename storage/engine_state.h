@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "common/instance.h"
+#include "cgs/cgs.h"
 #include "storage/engine.h"
 
 struct engine {
@@ -16,6 +16,7 @@ struct engine {
 	struct outcomes *outcomes;
 	struct horizon *horizon;
 	struct transaction_list *transactions;
+	struct keeper *keeper;
 	struct smon *smon;
 };
 
@@ -24,6 +25,10 @@ struct engine {
  * cluster to be stable, clears the error and returns true. Hold no pin.
  */
 bool engine_outlast_reconfiguration(struct engine *engine, struct error **error);
+
+/* Calls every member, this one too, and starts again if a reconfiguration comes between. */
+MUST_USE struct error *engine_call_all(struct engine *engine, enum cgs_service service,
+				       struct slice request);
 
 /* Logs a new value for one member of the structure that a pinned block holds. */
 #define CHANGE_SET(change, buffer, member, value)                                                  \

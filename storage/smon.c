@@ -6,6 +6,7 @@
 #include "storage/space/allocator.h"
 #include "storage/transaction/dead.h"
 #include "storage/transaction/horizon.h"
+#include "storage/transaction/keeper.h"
 
 #define SMON_INTERVAL (200 * MILLISECOND)
 
@@ -18,7 +19,8 @@ struct smon {
 
 	struct latch latch;
 	struct wait_queue wake;
-	bool must_recover;
+	bool reconfigured;
+	bool is_recoverer; /* of any reconfiguration since SMON last looked */
 };
 
 static struct error *on_reconfigured(void *context, const struct cgs_reconfiguration *change)
@@ -26,7 +28,8 @@ static struct error *on_reconfigured(void *context, const struct cgs_reconfigura
 	struct smon *smon = context;
 
 	latch_acquire(&smon->latch);
-	smon->must_recover |= change->recoverer == smon->engine->self;
+	smon->reconfigured = true;
+	smon->is_recoverer |= change->recoverer == smon->engine->self;
 	wake_all(&smon->wake);
 	latch_release(&smon->latch);
 	return NULL;
@@ -83,13 +86,16 @@ static void run_monitor(void *argument)
 		struct wait tick = next_tick();
 
 		latch_acquire(&smon->latch);
-		if (!smon->must_recover)
+		if (!smon->reconfigured)
 			wait_for(&smon->wake, &smon->latch, &tick);
-		bool must_recover = smon->must_recover;
+		bool reconfigured = smon->reconfigured;
+		bool is_recoverer = smon->is_recoverer;
 
-		smon->must_recover = false;
+		smon->reconfigured = smon->is_recoverer = false;
 		latch_release(&smon->latch);
-		if (must_recover)
+		if (reconfigured)
+			report_failure(keeper_review(smon->engine), "review prepared transactions");
+		if (is_recoverer)
 			report_failure(recover(smon), "finish recovery");
 		report_failure(allocator_publish_notes(smon->engine, horizon_get(smon->engine)),
 			       "record free space");

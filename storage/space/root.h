@@ -13,6 +13,8 @@ struct root_block {
 	uint64_t roots[ENGINE_ROOTS];
 	uint32_t objects_drawn;
 	uint32_t map_count;
+	uint32_t ever_prepared; /* whether a transaction has been */
+	uint32_t reserved;
 	block_address rollback_segments[MAX_ROLLBACK_SEGMENTS]; /* header of segment N, at N - 1 */
 };
 

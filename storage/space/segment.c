@@ -121,29 +121,14 @@ void segments_register(struct engine *engine)
 	cgs_on_call(engine->cgs, CGS_SERVICE_SPACE_PURGE, serve_purge, engine);
 }
 
-static struct error *purge_everywhere(struct engine *engine, object_number object)
-{
-	struct cgs_membership membership = {0};
-	uint8_t request[sizeof(object)];
-
-	store_le32(request, object);
-	for (;;) {
-		TRY(cgs_wait_stable(engine->cgs, membership.incarnation, &membership));
-		struct error *error = cgs_call_each(engine->cgs, membership.members,
-						    membership.incarnation, CGS_SERVICE_SPACE_PURGE,
-						    slice_of(request, sizeof(request)), NULL);
-
-		if (!error_is(error, CGS_RECONFIGURED))
-			return error;
-		error_free(error);
-	}
-}
-
 struct error *segment_drop(struct engine *engine, struct segment segment)
 {
+	uint8_t request[sizeof(segment.object)];
+
 	/* A dead transaction has lost its table locks, but its rollback still needs the blocks. */
 	TRY(dead_transactions_drain(engine));
-	TRY(purge_everywhere(engine, segment.object));
+	store_le32(request, segment.object);
+	TRY(engine_call_all(engine, CGS_SERVICE_SPACE_PURGE, slice_of(request, sizeof(request))));
 	return map_free(engine, segment);
 }
 

@@ -22,14 +22,14 @@ static struct error *roll_back_if_open(struct engine *engine, struct xid xid)
 	scn_t end_scn;
 
 	TRY(table_read_slot(engine, xid, &slot));
-	if (!slot.open || slot.sequence != xid.sequence)
+	if (slot.state != TRANSACTION_OPEN || slot.sequence != xid.sequence)
 		return NULL;
 	TRY(table_newest_undo(engine, xid, &slot, &newest));
 	TRY(undo_roll_back(engine, xid, &newest, 0, true));
 	TRY(undo_table_ref(engine, xid.segment, &table));
 	TRY(table_end_transaction(engine, table, xid, &end_scn));
 	stat_add(STAT_DEAD_TRANSACTIONS_ROLLED_BACK, 1);
-	log_info("rolled back dead transaction %u.%u.%u of instance %u", xid.segment, xid.slot,
+	log_info("rolled back transaction %u.%u.%u of instance %u", xid.segment, xid.slot,
 		 xid.sequence, undo_home(xid.segment));
 	return NULL;
 }
@@ -66,19 +66,13 @@ static struct error *roll_back_if_dead(struct engine *engine, struct xid xid)
 	return outcome.ended ? NULL : dead_transaction_roll_back(engine, xid);
 }
 
-static struct error *sweep_segment(struct engine *engine, uint16_t segment, block_address header)
+static struct error *sweep_segment(struct engine *engine, uint16_t segment)
 {
-	struct block_request request = {.ref = undo_ref(segment, header + 1)};
-	struct block_reading reading;
 	struct transaction_table table;
 
-	TRY(block_read(engine->blocks, &request, &reading));
-	memcpy(&table, reading.block, sizeof(table));
-	block_reading_release(&reading);
-	if (table.header.kind != BLOCK_TRANSACTION_TABLE)
-		return corrupt_block(request.ref, "not a transaction table");
+	TRY(table_copy(engine, segment, &table));
 	for (uint16_t i = 0; i < TRANSACTION_SLOTS; i++)
-		if (table.slots[i].open)
+		if (table.slots[i].state == TRANSACTION_OPEN)
 			TRY(roll_back_if_dead(engine,
 					      (struct xid){segment, i, table.slots[i].sequence}));
 	return NULL;
@@ -92,7 +86,7 @@ struct error *dead_transactions_sweep(struct engine *engine, instance_set homes)
 	for (uint16_t segment = 1; segment <= MAX_ROLLBACK_SEGMENTS; segment++)
 		if (root.rollback_segments[segment - 1] &&
 		    instance_set_has(homes, undo_home(segment)))
-			TRY(sweep_segment(engine, segment, root.rollback_segments[segment - 1]));
+			TRY(sweep_segment(engine, segment));
 	return NULL;
 }
 

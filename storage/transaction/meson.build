@@ -1,7 +1,9 @@
 storage_sources += files(
   'dead.c',
   'horizon.c',
+  'keeper.c',
   'list.c',
+  'prepared.c',
   'transaction.c',
   'undo_log.c',
 )

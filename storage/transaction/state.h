@@ -69,6 +69,13 @@ MUST_USE struct error *undo_append(struct transaction *transaction, struct chang
 				   struct undo_record record, struct slice bytes,
 				   struct buffer **pin, struct itl_entry *entry);
 
+/* Logs a reserved UNDO_PREPARE record, and marks the slot as prepared. */
+MUST_USE struct error *undo_log_prepare(struct transaction *transaction, struct slice bytes,
+					scn_t *scn);
+
+/* Lets go of the open transaction, whether or not its slot has ended. Its waiters wake here. */
+void transaction_forget(struct transaction *transaction);
+
 /* Notes a block that inserts should try again once the transaction has ended. */
 void transaction_note_room(struct transaction *transaction, struct segment segment,
 			   block_address block);

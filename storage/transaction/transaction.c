@@ -59,8 +59,7 @@ static void clear_notes(struct bytes *notes)
 	notes->size = 0;
 }
 
-/* Lets go of the transaction, whether or not its slot has ended. Its waiters wake here. */
-static void forget(struct transaction *transaction)
+void transaction_forget(struct transaction *transaction)
 {
 	enqueue_release(transaction->locks, xid_resource("TX", transaction->xid));
 	atomic_store_explicit(&transaction->progress.xid, (struct xid){0}, memory_order_relaxed);
@@ -84,7 +83,7 @@ static void finish(struct transaction *transaction, scn_t end_scn)
 				    end_scn);
 	slot_release(transaction->segment, transaction->xid, end_scn);
 	ring_release(&transaction->segment->ring, &transaction->lease, end_scn);
-	forget(transaction);
+	transaction_forget(transaction);
 }
 
 static struct error *end_slot(struct transaction *transaction, scn_t *end_scn)
@@ -107,7 +106,7 @@ struct error *transaction_commit(struct transaction *transaction)
 		return error_first(error, transaction_rollback(transaction));
 	error = blocks_wait_committed(engine->blocks, scn);
 	if (error) {
-		forget(transaction);
+		transaction_forget(transaction);
 		return error;
 	}
 	for (unsigned i = 0; i < transaction->changed_count; i++)
@@ -127,7 +126,8 @@ struct error *undo_roll_back(struct engine *engine, struct xid xid, struct undo_
 		TRY(table_read_undo(engine, xid, *newest, &copy));
 		if (copy.record.kind == UNDO_BEGIN || copy.record.change <= point)
 			return NULL;
-		TRY(heap_revert(engine, &copy, *newest));
+		if (copy.record.kind != UNDO_PREPARE)
+			TRY(heap_revert(engine, &copy, *newest));
 		*newest = copy.record.previous;
 		task_yield_if_long();
 		if (interruptible)
@@ -158,7 +158,7 @@ struct error *transaction_rollback(struct transaction *transaction)
 	if (error) {
 		/* It is now dead. Its slot and its undo stay taken until this instance restarts. */
 		slot_mark_ending(transaction->segment, transaction->xid);
-		forget(transaction);
+		transaction_forget(transaction);
 		return error;
 	}
 	finish(transaction, scn);
@@ -171,6 +171,7 @@ struct error *transaction_wait_for(struct transaction *transaction, struct xid o
 	struct enqueue_wait wait = {no_wait, transaction->lock_timeout_ms * 1000};
 	struct outcome outcome;
 
+	TRY(task_check_interrupt());
 	TRY(enqueue_await(transaction->locks, xid_resource("TX", other), LOCK_PR, &wait));
 	TRY(outcome_find(transaction->engine, other, SCN_INFINITE, &outcome));
 	return outcome.ended ? NULL : dead_transaction_roll_back(transaction->engine, other);

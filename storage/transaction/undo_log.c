@@ -49,14 +49,14 @@ static void open_slot(struct transaction *transaction, struct change *change, st
 {
 	struct undo_record begin = {.kind = UNDO_BEGIN};
 
-	ASSERT(!slot->open && slot->sequence + 1 == transaction->xid.sequence);
+	ASSERT(slot->state == TRANSACTION_ENDED && slot->sequence + 1 == transaction->xid.sequence);
 	begin.slot_previous_end_scn = slot->previous_end_scn;
 	begin.slot_begin = slot->begin;
 	write_record(transaction, change, undo, begin, slice_of(NULL, 0));
 	*slot = (struct transaction_slot){
 		.sequence = transaction->xid.sequence,
 		.begin = transaction->newest_undo,
-		.open = true,
+		.state = TRANSACTION_OPEN,
 		.previous_end_scn = slot->end_scn,
 	};
 }
@@ -115,7 +115,7 @@ static struct error *begin(struct transaction *transaction)
 
 	transaction->xid = xid;
 	transaction->segment = segment;
-	transaction->locks->id = (uint64_t)lock.id1 << 32 | lock.id2;
+	transaction->locks->id = xid_number(xid);
 	atomic_store_explicit(&progress->undo_blocks, 0, memory_order_relaxed);
 	atomic_store_explicit(&progress->undo_records, 0, memory_order_relaxed);
 	struct error *error = enqueue_acquire(transaction->locks, lock, LOCK_EX, NULL);
@@ -165,4 +165,28 @@ struct error *undo_append(struct transaction *transaction, struct change *change
 		transaction->changed[transaction->changed_count++] =
 			(struct changed_block){record.block, record.itl};
 	return NULL;
+}
+
+struct error *undo_log_prepare(struct transaction *transaction, struct slice bytes, scn_t *scn)
+{
+	struct undo_record record = {.kind = UNDO_PREPARE, .change = ++transaction->changes};
+	struct change *change;
+	struct buffer *table;
+	struct buffer *undo;
+
+	TRY(change_open(transaction->engine, 2, transaction->segment->table, PIN_WRITE, &change,
+			&table));
+	const struct transaction_table *slots = buffer_data(table);
+	const struct transaction_slot *slot = &slots->slots[transaction->xid.slot];
+	struct error *error = pin_undo_block(transaction, transaction->lease.cursor, &undo);
+
+	if (!error) {
+		write_record(transaction, change, undo, record, bytes);
+		CHANGE_SET(change, table, slot->state, TRANSACTION_PREPARED);
+		CHANGE_SET(change, table, slot->prepare_offset, transaction->newest_undo.offset);
+	}
+	*scn = change_close(change, table);
+	if (!error)
+		buffer_release(undo);
+	return error;
 }

@@ -13,6 +13,11 @@ static inline bool xid_equal(struct xid a, struct xid b)
 	return a.segment == b.segment && a.slot == b.slot && a.sequence == b.sequence;
 }
 
+static inline uint64_t xid_number(struct xid xid)
+{
+	return (uint64_t)xid.segment << 48 | (uint64_t)xid.slot << 32 | xid.sequence;
+}
+
 static inline bool xid_is_valid(struct xid xid)
 {
 	return xid.segment >= 1 && xid.segment <= MAX_ROLLBACK_SEGMENTS &&
@@ -42,6 +47,12 @@ static inline bool undo_address_equal(struct undo_address a, struct undo_address
 	return a.block == b.block && a.sequence == b.sequence && a.offset == b.offset;
 }
 
+enum transaction_state {
+	TRANSACTION_ENDED,
+	TRANSACTION_OPEN,
+	TRANSACTION_PREPARED,
+};
+
 /*
  * A transaction ends at an SCN, whether it commits or rolls back. A rollback takes its marks out of
  * every block first, so a mark that outlives its transaction is a committed one, or lies in a copy
@@ -52,9 +63,12 @@ struct transaction_slot {
 	block_address newest_block; /* where the transaction's undo ends */
 	uint32_t newest_sequence;
 	struct undo_address begin; /* its UNDO_BEGIN record */
-	uint8_t open;
+	uint8_t state;
 	uint8_t reserved;
-	scn_t end_scn;
+	union {
+		scn_t end_scn;
+		uint16_t prepare_offset; /* of its UNDO_PREPARE record, in the newest block */
+	};
 	scn_t previous_end_scn; /* of sequence - 1, and so a bound for all before that */
 };
 
@@ -87,6 +101,7 @@ enum undo_kind {
 	UNDO_UPDATE,
 	UNDO_DELETE,
 	UNDO_LOCK,
+	UNDO_PREPARE,
 };
 
 struct undo_record {

@@ -22,9 +22,7 @@ struct outcomes {
 
 static struct cached_outcome *cache_entry(struct engine *engine, struct xid xid)
 {
-	uint64_t key = (uint64_t)xid.segment << 48 | (uint64_t)xid.slot << 32 | xid.sequence;
-
-	return &engine->outcomes->cache[hash_integer(key) % CACHED_OUTCOMES];
+	return &engine->outcomes->cache[hash_integer(xid_number(xid)) % CACHED_OUTCOMES];
 }
 
 static void remember(struct engine *engine, struct xid xid, struct outcome outcome)
@@ -228,15 +226,21 @@ static struct error *ask_record(struct engine *engine, struct xid xid, struct un
 	return error;
 }
 
+struct error *undo_fetch_once(struct engine *engine, struct xid xid, struct undo_address address,
+			      struct undo_copy *copy)
+{
+	TRY(check_xid(xid));
+	return undo_is_local(engine, xid) ? table_read_undo(engine, xid, address, copy)
+					  : ask_record(engine, xid, address, copy);
+}
+
 struct error *undo_fetch(struct engine *engine, struct xid xid, struct undo_address address,
 			 struct undo_copy *copy)
 {
 	struct error *error;
 
-	TRY(check_xid(xid));
 	do
-		error = undo_is_local(engine, xid) ? table_read_undo(engine, xid, address, copy)
-						   : ask_record(engine, xid, address, copy);
+		error = undo_fetch_once(engine, xid, address, copy);
 	while (engine_outlast_reconfiguration(engine, &error));
 	return error;
 }

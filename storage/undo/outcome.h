@@ -40,6 +40,10 @@ MUST_USE struct error *outcome_find_once(struct engine *engine, struct xid xid, 
 MUST_USE struct error *undo_fetch(struct engine *engine, struct xid xid,
 				  struct undo_address address, struct undo_copy *copy);
 
+/* The same, but may fail with CGS_RECONFIGURED. */
+MUST_USE struct error *undo_fetch_once(struct engine *engine, struct xid xid,
+				       struct undo_address address, struct undo_copy *copy);
+
 /* Whether questions about the transaction need no message. */
 bool undo_is_local(const struct engine *engine, struct xid xid);
 

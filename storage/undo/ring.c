@@ -117,7 +117,9 @@ static struct error *advance_head(struct engine *engine, struct ring *ring)
 
 static void join_extent(struct ring_lease *lease, struct ring_extent *extent)
 {
-	if (lease->cursor.extent == extent)
+	const struct bytes *extents = &lease->extents;
+
+	if (extents->size && ((struct ring_extent **)(extents->data + extents->size))[-1] == extent)
 		return;
 	extent->users++;
 	bytes_append(&lease->extents, &extent, sizeof(struct ring_extent *));
@@ -156,6 +158,15 @@ struct error *ring_take_block(struct engine *engine, struct ring *ring, struct r
 		error = advance_head(engine, ring);
 	mutex_unlock(&ring->advancing);
 	return error;
+}
+
+void ring_lease_block(struct ring *ring, struct ring_lease *lease, block_address block)
+{
+	latch_acquire(&ring->latch);
+	LIST_FOR_EACH(extent, &ring->extents, struct ring_extent, link)
+		if (block - extent->blocks.first < extent->blocks.blocks)
+			join_extent(lease, extent);
+	latch_release(&ring->latch);
 }
 
 void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn)

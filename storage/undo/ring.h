@@ -3,7 +3,7 @@
  * enters the next only if no open transaction has undo there; while the segment may still grow, it
  * also spares undo that a snapshot could need, and splices a new extent in.
  *
- * The order lives in memory alone: at a start no transaction is open, so any order will do.
+ * The order lives in memory alone: after a start any order will do.
  */
 #pragma once
 
@@ -61,6 +61,9 @@ void ring_destroy(struct ring *ring);
  */
 MUST_USE struct error *ring_take_block(struct engine *engine, struct ring *ring,
 				       struct ring_lease *lease, struct undo_cursor *cursor);
+
+/* Protects a block that was written before this instance started. */
+void ring_lease_block(struct ring *ring, struct ring_lease *lease, block_address block);
 
 /* Ends the lease of a transaction that ended at `scn`. */
 void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn);

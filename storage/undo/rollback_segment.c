@@ -96,13 +96,15 @@ static struct error *bring_online(struct engine *engine, struct rollback_segment
 
 	for (uint16_t i = 0; i < TRANSACTION_SLOTS; i++) {
 		const struct transaction_slot *slot = &table->slots[i];
+		bool ended = slot->state == TRANSACTION_ENDED;
 
 		segment->slots[i] = (struct slot_summary){
 			.sequence = slot->sequence,
-			.phase = slot->open ? SLOT_ENDING : SLOT_ENDED,
-			.end_scn = slot->end_scn,
+			.phase = ended ? SLOT_ENDED : SLOT_ENDING,
+			.end_scn = ended ? slot->end_scn : slot->previous_end_scn,
 		};
-		if (!slot->open && !is_worn_out(slot->sequence))
+		segment->open_count += !ended;
+		if (ended && !is_worn_out(slot->sequence))
 			queue_free_slot(segment, i);
 	}
 	buffer_release(buffer);
@@ -125,6 +127,13 @@ struct error *rollback_segments_open(struct engine *engine)
 		segments->count++;
 	}
 	return NULL;
+}
+
+struct rollback_segment *rollback_segment_at(struct engine *engine, unsigned index)
+{
+	struct rollback_segments *segments = engine->rollback_segments;
+
+	return index < segments->count ? &segments->online[index] : NULL;
 }
 
 static bool try_claim(struct rollback_segment *segment, struct xid *xid)
@@ -199,13 +208,11 @@ void slot_release(struct rollback_segment *segment, struct xid xid, scn_t end_sc
 
 bool slot_peek(struct engine *engine, struct xid xid, scn_t snapshot, struct outcome *outcome)
 {
-	struct rollback_segments *segments = engine->rollback_segments;
-	unsigned index = (xid.segment - 1U) % SEGMENTS_PER_INSTANCE;
+	struct rollback_segment *segment =
+		rollback_segment_at(engine, (xid.segment - 1U) % SEGMENTS_PER_INSTANCE);
 
-	if (undo_home(xid.segment) != engine->self || index >= segments->count)
+	if (undo_home(xid.segment) != engine->self || !segment)
 		return false;
-	struct rollback_segment *segment = &segments->online[index];
-
 	latch_acquire(&segment->latch);
 	struct slot_summary slot = segment->slots[xid.slot];
 

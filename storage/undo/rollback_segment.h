@@ -35,8 +35,11 @@ struct rollback_segment {
 struct rollback_segments *rollback_segments_create(void);
 void rollback_segments_destroy(struct rollback_segments *segments);
 
-/* Creates those that are missing and brings them online. None may have an open transaction. */
+/* Creates those that are missing and brings them online. Roll back dead transactions first. */
 MUST_USE struct error *rollback_segments_open(struct engine *engine);
+
+/* NULL past the last that is online. */
+struct rollback_segment *rollback_segment_at(struct engine *engine, unsigned index);
 
 /* Gives a slot of the least busy segment, or 53300. Never waits. */
 MUST_USE struct error *slot_claim(struct engine *engine, struct rollback_segment **segment,

@@ -29,12 +29,42 @@ struct error *table_end_transaction(struct engine *engine, struct block_ref tabl
 	const struct transaction_table *block = buffer_data(buffer);
 	const struct transaction_slot *slot = &block->slots[xid.slot];
 
-	ASSERT(slot->open && slot->sequence == xid.sequence);
-	CHANGE_SET(change, buffer, slot->open, false);
+	ASSERT(slot->state != TRANSACTION_ENDED && slot->sequence == xid.sequence);
+	CHANGE_SET(change, buffer, slot->state, TRANSACTION_ENDED);
 	/* The SCN is drawn under the pin: who saw the slot open has an older snapshot. */
 	change_put_scn(change, buffer,
 		       (size_t)((const char *)&slot->end_scn - (const char *)block));
 	*end_scn = change_close(change, buffer);
+	return NULL;
+}
+
+struct error *table_reopen_transaction(struct engine *engine, struct block_ref table,
+				       struct xid xid, scn_t *scn)
+{
+	struct change *change;
+	struct buffer *buffer;
+
+	TRY(change_open(engine, 1, table, PIN_WRITE, &change, &buffer));
+	const struct transaction_table *block = buffer_data(buffer);
+	const struct transaction_slot *slot = &block->slots[xid.slot];
+
+	ASSERT(slot->state == TRANSACTION_PREPARED && slot->sequence == xid.sequence);
+	CHANGE_SET(change, buffer, slot->state, TRANSACTION_OPEN);
+	*scn = change_close(change, buffer);
+	return NULL;
+}
+
+struct error *table_copy(struct engine *engine, uint16_t segment, struct transaction_table *table)
+{
+	struct block_request request = {0};
+	struct block_reading reading;
+
+	TRY(undo_table_ref(engine, segment, &request.ref));
+	TRY(block_read(engine->blocks, &request, &reading));
+	memcpy(table, reading.block, sizeof(*table));
+	block_reading_release(&reading);
+	if (table->header.kind != BLOCK_TRANSACTION_TABLE)
+		return corrupt_block(request.ref, "not a transaction table");
 	return NULL;
 }
 
@@ -107,7 +137,7 @@ struct error *table_read_outcome(struct engine *engine, struct xid xid, scn_t sn
 
 	TRY(table_read_slot(engine, xid, &slot));
 	if (slot.sequence == xid.sequence)
-		*outcome = (struct outcome){!slot.open, true, slot.end_scn};
+		*outcome = (struct outcome){slot.state == TRANSACTION_ENDED, true, slot.end_scn};
 	else
 		TRY(roll_slot_back(engine, xid, snapshot, slot, outcome));
 	if (!outcome->ended || blocks_is_committed(engine->blocks, outcome->scn))
