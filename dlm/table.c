@@ -1,8 +1,6 @@
 /* The resources of a table: finding them, choosing their masters, and routing their messages. */
 #include "dlm/table.h"
 
-#include "common/bytes.h"
-
 void table_init(struct lock_table *table, instance_id self, const struct table_ports *ports)
 {
 	*table = (struct lock_table){
@@ -25,11 +23,11 @@ void table_destroy(struct lock_table *table)
 
 uint64_t resource_hash(struct resource_name name)
 {
-	uint8_t key[10] = {name.type[0], name.type[1]};
+	uint64_t ids = (uint64_t)name.id1 << 32 | name.id2;
+	uint64_t letters = (uint8_t)name.type[0] << 8 | (uint8_t)name.type[1];
 
-	store_le32(key + 2, name.id1);
-	store_le32(key + 6, name.id2);
-	return hash_bytes(key, sizeof(key));
+	/* One word hashes much faster than ten bytes, and a rare collision does no harm. */
+	return hash_integer(ids ^ letters << 48);
 }
 
 /* Rendezvous hashing: a member that comes or goes moves only the resources that it wins. */
