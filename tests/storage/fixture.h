@@ -42,6 +42,7 @@ struct fixture {
 	/* A test may change these two before a start. The defaults are small. */
 	struct parameters parameters;
 	struct upper_layer above;
+	void *context; /* for that layer */
 
 	char *folder;
 	char *image_path;

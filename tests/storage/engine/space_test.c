@@ -1,0 +1,178 @@
+/* What is reclaimed, and what an old snapshot gets once it has been. */
+#include "tests/storage/engine/rig.h"
+
+#define ROWS 400
+
+static void fill(struct session *session, uint32_t first, uint32_t count, uint32_t size)
+{
+	for (uint32_t number = first; number < first + count; number++)
+		assert_ok(session_insert(session, (struct item){number, 1, size}));
+}
+
+static void delete_all(struct session *session, uint32_t first, uint32_t count)
+{
+	for (uint32_t number = first; number < first + count; number++)
+		assert_ok(session_replace(session, number, (struct item){0}));
+}
+
+static uint32_t churn(struct rig *rig, unsigned first_round, unsigned rounds, uint32_t stride)
+{
+	for (unsigned round = first_round; round < first_round + rounds; round++) {
+		fill(&rig->sessions[round % 2], round * stride, ROWS, 300);
+		session_end(&rig->sessions[round % 2], true);
+		delete_all(&rig->sessions[(round + 1) % 2], round * stride, ROWS);
+		session_end(&rig->sessions[(round + 1) % 2], true);
+		rig_reclaim(rig);
+	}
+	return rig_used_blocks(rig);
+}
+
+static void a_table_of_constant_size_stops_growing(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig->key_padding = 300;
+	rig_start(rig, 2);
+	uint32_t settled = churn(rig, 0, 5, 0);
+
+	assert_in_range(churn(rig, 5, 8, 0), settled, settled + settled / 4);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+static void space_of_a_rolled_back_load_is_used_again(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, 1);
+	fill(rig->sessions, 0, ROWS, 1000);
+	session_end(rig->sessions, false);
+	rig_reclaim(rig);
+	uint32_t used = rig_used_blocks(rig);
+
+	fill(rig->sessions, 0, ROWS, 1000);
+	session_end(rig->sessions, true);
+	assert_in_range(rig_used_blocks(rig), used, used + 2);
+	rig_destroy(rig);
+}
+
+static void rewrite(struct session *session, uint32_t number, unsigned times, uint32_t size)
+{
+	for (uint32_t version = 2; version < 2 + times; version++) {
+		assert_ok(session_replace(session, number, (struct item){number, version, size}));
+		session_end(session, true);
+	}
+}
+
+/*
+ * Row 0 is changed after the reader's snapshot, and the block leaves before the commit can mark it.
+ * Then the writer's slot is used again several times, for a row in another block.
+ */
+static struct rig *overtake_a_reader(const char *rollback_max_size, unsigned transactions)
+{
+	struct rig *rig = rig_create();
+	struct session *writer = &rig->sessions[0];
+
+	fixture_set(rig->fixture, "rollback_max_size", rollback_max_size);
+	rig_start(rig, 2);
+	fill(writer, 0, 3, 3000);
+	session_end(writer, true);
+	session_begin_repeatable(&rig->sessions[1]);
+	assert_ok(session_replace(writer, 0, (struct item){0, 2, 3000}));
+	assert_sqlstate(session_replace(&rig->sessions[3], 0, (struct item){0}), "55P03");
+	session_end(&rig->sessions[3], false);
+	session_end(writer, true);
+	rewrite(writer, 2, transactions, 3000);
+	return rig;
+}
+
+static void a_reader_rolls_a_reused_slot_back(void **state)
+{
+	struct rig *rig = overtake_a_reader("64M", 650);
+	struct item items[3];
+
+	assert_ok(session_range(&rig->sessions[1], items, 0, 0, false));
+	assert_int_equal(items[0].version, 1);
+	assert_true(member_statistic(&rig->fixture->members[1],
+				     STAT_TRANSACTION_TABLE_UNDO_APPLIED) > 0);
+	rig_destroy(rig);
+}
+
+static void assert_too_old(struct session *reader, uint32_t number, const char *cause)
+{
+	struct item items[3];
+	struct error *error = session_range(reader, items, number, number, false);
+
+	assert_true(error_is(error, "72000"));
+	assert_non_null(strstr(error->detail, cause));
+	error_free(error);
+}
+
+static void overwritten_undo_gives_snapshot_too_old(void **state)
+{
+	struct rig *rig = overtake_a_reader("128K", 650);
+
+	assert_too_old(&rig->sessions[1], 0, "transaction slot");
+	assert_too_old(&rig->sessions[1], 2, "Undo");
+	rig_destroy(rig);
+}
+
+static void a_full_rollback_segment_fails_the_statement(void **state)
+{
+	struct rig *rig = rig_create();
+	struct session *session = rig->sessions;
+	struct error *error = NULL;
+	struct item items[100];
+	uint32_t deleted = 0;
+
+	fixture_set(rig->fixture, "rollback_max_size", "128K");
+	rig_start(rig, 1);
+	fill(session, 0, ARRAY_SIZE(items), 4000);
+	session_end(session, true);
+	while (!error && deleted < ARRAY_SIZE(items))
+		error = session_replace(session, deleted++, (struct item){0});
+	assert_sqlstate(error, "53100");
+	session_end(session, true);
+	assert_ok(session_scan(session, items, ARRAY_SIZE(items)));
+	for (uint32_t number = 0; number < ARRAY_SIZE(items); number++)
+		assert_int_equal(items[number].version, number >= deleted - 1);
+	rig_destroy(rig);
+}
+
+/* A reader holds the horizon back, so the key's dead entries fill several leaves. */
+static void a_key_that_spans_leaves_stays_unique(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig->key_padding = BTREE_MAX_KEY - 4;
+	rig_start(rig, 2);
+	session_begin_repeatable(&rig->sessions[3]);
+	for (unsigned round = 0; round < 30; round++) {
+		struct session *session = &rig->sessions[round % 2];
+		struct session *other = &rig->sessions[(round + 1) % 2];
+
+		fill(session, 10, 1, 50);
+		assert_sqlstate(session_insert(other, (struct item){10, 1, 50}), "55P03");
+		session_end(session, true);
+		assert_sqlstate(session_insert(other, (struct item){10, 1, 50}), "23505");
+		delete_all(other, 10, 1);
+		session_end(other, true);
+	}
+	assert_true(member_statistic(&rig->fixture->members[1], STAT_LEAF_SPLITS) > 1);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_table_of_constant_size_stops_growing),
+		cmocka_unit_test(space_of_a_rolled_back_load_is_used_again),
+		cmocka_unit_test(a_reader_rolls_a_reused_slot_back),
+		cmocka_unit_test(overwritten_undo_gives_snapshot_too_old),
+		cmocka_unit_test(a_full_rollback_segment_fails_the_statement),
+		cmocka_unit_test(a_key_that_spans_leaves_stays_unique),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
