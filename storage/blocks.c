@@ -130,6 +130,11 @@ struct error *blocks_wait_committed(struct blocks *blocks, scn_t scn)
 	return coherence->operations->await_acknowledgement(coherence->context, scn);
 }
 
+struct error *blocks_wait_acknowledged(struct blocks *blocks, scn_t scn)
+{
+	return blocks->coherence.operations->await_acknowledgement(blocks->coherence.context, scn);
+}
+
 bool blocks_is_committed(struct blocks *blocks, scn_t scn)
 {
 	const struct coherence *coherence = &blocks->coherence;

@@ -162,3 +162,6 @@ MUST_USE struct error *blocks_wait_committed(struct blocks *blocks, scn_t scn);
 
 /* True if that would return at once. Cheap, and true for any SCN that is long past. */
 bool blocks_is_committed(struct blocks *blocks, scn_t scn);
+
+/* The second half of blocks_wait_committed alone. */
+MUST_USE struct error *blocks_wait_acknowledged(struct blocks *blocks, scn_t scn);

@@ -111,6 +111,11 @@ struct snapshot snapshot_take(struct transaction *transaction)
 	return (struct snapshot){scn_current(), transaction, transaction->changes, false};
 }
 
+struct error *snapshot_publish(const struct snapshot *snapshot)
+{
+	return blocks_wait_acknowledged(snapshot->transaction->engine->blocks, snapshot->scn);
+}
+
 struct snapshot snapshot_repeat(struct transaction *transaction, scn_t scn)
 {
 	return (struct snapshot){scn, transaction, transaction->changes, true};

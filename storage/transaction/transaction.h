@@ -57,6 +57,13 @@ struct snapshot {
 /* A READ COMMITTED statement's snapshot. Cheap: no wait, latch or message. */
 struct snapshot snapshot_take(struct transaction *transaction);
 
+/*
+ * Call this on a snapshot that will outlast its statement, as a serializable transaction's or a
+ * cursor's does. It waits until every member's clock has passed it. Otherwise an instance whose
+ * clock lags could later commit at an SCN that the snapshot sees.
+ */
+MUST_USE struct error *snapshot_publish(const struct snapshot *snapshot);
+
 /* For a later statement of a serializable transaction: the first one's SCN, with own changes. */
 struct snapshot snapshot_repeat(struct transaction *transaction, scn_t scn);
 

@@ -348,7 +348,7 @@ struct error *session_range(struct session *session, struct item *items, uint32_
 static struct error *keep_snapshot(struct statement *statement)
 {
 	statement->session->repeatable = statement->snapshot.scn;
-	return NULL;
+	return snapshot_publish(&statement->snapshot);
 }
 
 void session_begin_repeatable(struct session *session)
