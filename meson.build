@@ -88,4 +88,5 @@ if node_main.length() > 0
   paraserv = executable('paraserv', node_main, dependencies: node_dep, install: true)
 endif
 
+subdir('packaging')
 subdir('tests')

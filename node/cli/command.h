@@ -14,11 +14,13 @@ struct setting {
 /* What the user typed, checked. A number that was not given is 0, and a text NULL. */
 struct invocation {
 	const char *dir;
-	instance_id instance; /* the operand N, or --instance */
+	instance_id instance; /* the operand N, --instance or --redo */
 	unsigned nodes;
 	struct setting *settings; /* --set, and the options that stand for a parameter */
 	size_t setting_count;
 	const char *how;
+	unsigned block;
+	uint64_t from_scn;
 	unsigned interval;
 	unsigned count;
 	bool json, abort, confirm, force;
@@ -37,4 +39,4 @@ typedef struct error *command_function(struct cluster *cluster,
 
 command_function command_up, command_start, command_down, command_stop, command_status;
 command_function command_sql, command_evict, command_fence, command_check, command_format;
-command_function command_serve, command_password, command_top, command_ipc;
+command_function command_serve, command_password, command_top, command_ipc, command_dump;

@@ -1,6 +1,7 @@
 /* Parses the command line, prints its help, and runs the command. */
 #include <ctype.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 
 #include "node/cli/cluster.h"
@@ -16,6 +17,9 @@ enum option_id {
 	OPTION_SET,
 	OPTION_INSTANCE,
 	OPTION_HOW,
+	OPTION_BLOCK,
+	OPTION_REDO,
+	OPTION_FROM_SCN,
 	OPTION_INTERVAL,
 	OPTION_COUNT,
 	OPTION_JSON,
@@ -38,8 +42,11 @@ static const struct option {
 			"save a parameter in paraserv.conf; may be repeated"},
 	[OPTION_INSTANCE] = {"--instance", "N", "the instance; by default the first"},
 	[OPTION_HOW] = {"--how", "kill|pause|partition", "the fault; kill by default"},
+	[OPTION_BLOCK] = {"--block", "B", "this block; with --redo, only its records"},
+	[OPTION_REDO] = {"--redo", "N", "the redo of instance N since its last checkpoint"},
+	[OPTION_FROM_SCN] = {"--from-scn", "S", "leave out older records"},
 	[OPTION_INTERVAL] = {"--interval", "SECONDS", "the time between two screens; 1 by default"},
-	[OPTION_COUNT] = {"--count", "N", "end after this many screens"},
+	[OPTION_COUNT] = {"--count", "N", "end after this many screens or records"},
 	[OPTION_JSON] = {"--json", NULL, "print JSON"},
 	[OPTION_ABORT] = {"--abort", NULL, "kill the instances; the next start recovers"},
 	[OPTION_CONFIRM] = {"--confirm", NULL, "you have made sure that the instance is off"},
@@ -84,6 +91,9 @@ static const struct command {
 	 "Give your word that an instance is off, where no agent can tell"},
 	{"check", command_check, CLUSTER_EXISTS, NO_OPERAND, 0,
 	 "Verify a stopped image: checksums, space, undo, tables and indexes"},
+	{"dump", command_dump, CLUSTER_EXISTS, NO_OPERAND,
+	 TAKES(BLOCK) | TAKES(REDO) | TAKES(FROM_SCN) | TAKES(COUNT),
+	 "Print a block or a stretch of redo, as the image holds it"},
 	{"password", command_password, CLUSTER_EXISTS, NO_OPERAND, 0,
 	 "Give admin a new random password, from each instance's next start"},
 	{"format", command_format, CLUSTER_MAY_BE_NEW, NO_OPERAND, SETUP_OPTIONS | TAKES(FORCE),
@@ -140,16 +150,26 @@ void print_error(const struct error *error)
 
 /* Parsing */
 
+static struct error *parse_large_number(const char *what, const char *text, uint64_t most,
+					uint64_t *number)
+{
+	char *end;
+
+	*number = strtoull(text, &end, 10);
+	if (!isdigit((unsigned char)*text) || *end != '\0' || *number < 1 || *number > most)
+		return error_new(WRONG_USAGE,
+				 "%s must be a number from 1 to %" PRIu64 ", not \"%s\"", what,
+				 most, text);
+	return NULL;
+}
+
 static struct error *parse_number(const char *what, const char *text, unsigned most,
 				  unsigned *number)
 {
-	char *end;
-	unsigned long value = strtoul(text, &end, 10);
+	uint64_t large;
 
-	if (!isdigit((unsigned char)*text) || *end != '\0' || value < 1 || value > most)
-		return error_new(WRONG_USAGE, "%s must be a number from 1 to %u, not \"%s\"", what,
-				 most, text);
-	*number = (unsigned)value;
+	TRY(parse_large_number(what, text, most, &large));
+	*number = (unsigned)large;
 	return NULL;
 }
 
@@ -204,6 +224,11 @@ static struct error *apply_option(struct invocation *invocation, enum option_id 
 			return error_new(WRONG_USAGE, "--set takes NAME=VALUE, not \"%s\"", value);
 		return add_setting(invocation, xstrndup(value, (size_t)(equals - value)),
 				   equals + 1);
+	case OPTION_BLOCK:
+		return parse_number(option->name, value, UINT32_MAX, &invocation->block);
+	case OPTION_FROM_SCN:
+		return parse_large_number(option->name, value, INT64_MAX, &invocation->from_scn);
+	case OPTION_REDO:
 	case OPTION_INSTANCE:
 		return parse_number(option->name, value, MAX_INSTANCES, &invocation->instance);
 	case OPTION_HOW:
@@ -274,6 +299,8 @@ static struct error *parse_words(const struct command *command, char **words,
 	*kept = NULL;
 	if (command->operands == INSTANCE_OPERAND && !invocation->instance)
 		return error_new(WRONG_USAGE, "%s needs the number of an instance", command->name);
+	if (takes(command, OPTION_BLOCK) && !invocation->block && !invocation->instance)
+		return error_new(WRONG_USAGE, "%s needs --block or --redo", command->name);
 	if (takes(command, OPTION_CONFIRM) && !invocation->confirm)
 		return error_detail(
 			error_new(WRONG_USAGE, "%s needs --confirm", command->name),

@@ -3,6 +3,7 @@ node_sources += files(
   'client.c',
   'cluster.c',
   'command_line.c',
+  'dump.c',
   'evict.c',
   'ipc.c',
   'overlay.c',
