@@ -82,7 +82,7 @@ static bool all_are_open(const struct launch *launch)
 		if (slot->state != CGS_STATE_OPEN || (pid != 0 && slot->pid != pid))
 			return false;
 	}
-	return true;
+	return status_is_settled(&launch->status);
 }
 
 static struct error *watch_obstacle(struct launch *launch)

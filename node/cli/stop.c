@@ -4,9 +4,12 @@
 
 #include "node/cli/command.h"
 #include "node/cli/process.h"
+#include "node/cli/tool.h"
 
 /* A leaving instance rolls back what its sessions left open, and writes its cache. */
 #define STOP_PATIENCE (300 * SECOND)
+#define SETTLE_PATIENCE (10 * SECOND)
+#define POLL_INTERVAL (10 * MILLISECOND)
 
 static struct error *await_end(const struct process *process, instance_id instance, const char *how)
 {
@@ -28,6 +31,20 @@ static struct error *stop(const struct process *process, instance_id instance)
 	return await_end(process, instance, "has stopped");
 }
 
+/* So that the next command finds the others open. If they take long, that is no failure of this. */
+static struct error *await_the_others(const struct cluster *cluster)
+{
+	nanoseconds deadline = thread_now() + SETTLE_PATIENCE;
+	struct cgs_status status;
+
+	do {
+		thread_sleep(POLL_INTERVAL);
+		TRY(tool_read_status(cluster, &status));
+	} while (!status_is_settled(&status) && thread_now() < deadline &&
+		 (status.members & ~status_in_state(&status, CGS_STATE_DOWN)) != 0);
+	return NULL;
+}
+
 struct error *command_stop(struct cluster *cluster, const struct invocation *invocation)
 {
 	instance_id instance = invocation->instance;
@@ -41,6 +58,8 @@ struct error *command_stop(struct cluster *cluster, const struct invocation *inv
 		printf("Instance %u is not running here.\n", instance);
 	else
 		error = error_new("42704", "the cluster has no instance %u", instance);
+	if (!error && process.running)
+		error = await_the_others(cluster);
 	process_forget(&process);
 	return error;
 }

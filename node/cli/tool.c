@@ -65,6 +65,18 @@ instance_set status_in_state(const struct cgs_status *status, enum cgs_state sta
 	return found;
 }
 
+bool status_is_settled(const struct cgs_status *status)
+{
+	FOR_EACH_INSTANCE(member, status->members) {
+		const struct cgs_slot_status *slot = &status->slots[member];
+
+		if ((slot->state != CGS_STATE_OPEN && slot->state != CGS_STATE_JOINED) ||
+		    slot->completed < status->incarnation)
+			return false;
+	}
+	return true;
+}
+
 static struct error *confirm_fenced(void *instance)
 {
 	struct image *image;

@@ -12,6 +12,8 @@ MUST_USE struct error *tool_run(const struct cluster *cluster,
 /* What the voting slots say. */
 MUST_USE struct error *tool_read_status(const struct cluster *cluster, struct cgs_status *status);
 instance_set status_in_state(const struct cgs_status *status, enum cgs_state state);
+/* Whether every member of the newest incarnation is running, and has completed it. */
+bool status_is_settled(const struct cgs_status *status);
 
 /* The operator's word, and the fault that `evict --how partition` causes. See cgs/voting.h. */
 MUST_USE struct error *tool_confirm_fenced(const struct cluster *cluster, instance_id instance);
