@@ -39,7 +39,7 @@ struct upper_layer {
 };
 
 struct fixture {
-	/* A test may change these two before a start. The defaults are small. */
+	/* A test may change these three before a start. The default sizes are small. */
 	struct parameters parameters;
 	struct upper_layer above;
 	void *context; /* for that layer */

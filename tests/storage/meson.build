@@ -1,8 +1,11 @@
+unit_tests += {'image': files('image_test.c'), 'redo': files('redo_test.c')}
+
 # The cache does not run without its coherence, so tests on the fixture link Cache Fusion too.
 # A folder adds its own with `fixture_tests += {'name': files(...)}`.
 fixture_library = static_library(
   'fixture',
   'fixture.c',
+  'ledger.c',
   dependencies: [support_dep, cachefusion_dep],
 )
 fixture_dep = declare_dependency(
@@ -10,7 +13,7 @@ fixture_dep = declare_dependency(
   dependencies: [support_dep, cachefusion_dep],
 )
 
-fixture_tests = {}
+fixture_tests = {'cache': files('cache_test.c')}
 if fs.exists('engine/meson.build')
   subdir('engine')
 endif
