@@ -12,11 +12,12 @@ static const struct view_column active_instances_columns[] = {
 static void scan_active_instances(void *context, struct view_sink *sink)
 {
 	struct cgs *cgs = context;
-	char name[CGS_HOST_SIZE + 32];
+	char name[CGS_HOST_SIZE + PARAMETER_TEXT_SIZE + 8];
 
 	latch_acquire(&cgs->latch);
 	FOR_EACH_INSTANCE(member, cgs->members) {
-		snprintf(name, sizeof(name), "%s:paraserv%u", cgs->host_names[member], member);
+		snprintf(name, sizeof(name), "%s:%s%u", cgs->host_names[member],
+			 cgs->parameters->cluster_name, member);
 		VIEW_EMIT(sink, view_integer(member), view_text(name));
 	}
 	latch_release(&cgs->latch);

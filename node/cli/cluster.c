@@ -8,6 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "node/cli/namespaces.h"
+
 #define CONFIGURATION_FILE "paraserv.conf"
 #define TEXT_FILE_MAX MIB
 #define NEW_CONFIGURATION                                                                          \
@@ -175,6 +177,7 @@ struct error *cluster_parameters(const struct cluster *cluster, instance_id inst
 				 struct parameters *parameters)
 {
 	TRY(configuration_resolve(&cluster->configuration, instance, parameters));
+	namespaces_adjust(cluster, instance, parameters);
 	if (*parameters->lock_file == '\0')
 		text_copy(parameters->lock_file, PARAMETER_TEXT_SIZE, parameters->image);
 	TRY(make_absolute(cluster, parameters->image));

@@ -5,13 +5,28 @@
 
 #include "node/cli/client.h"
 #include "node/cli/command.h"
+#include "node/cli/namespaces.h"
 #include "node/cli/process.h"
 #include "node/cli/tool.h"
 
 #define POLL_INTERVAL (10 * MILLISECOND)
 #define RECOVERY_PATIENCE (300 * SECOND)
 #define ROLLBACK_PATIENCE (30 * SECOND)
-#define STEP_SUFFIX "_ms"
+
+/* What follows the fault, and the milliseconds of each. Only the recoverer knows the last. */
+#define TIMELINE_QUERY                                                                             \
+	"select noticed_ms, vote_ms, fence_ms, rebuild_locks_ms + claim_ms, "                      \
+	"apply_redo_ms + adopt_ms, rollback_ms, cause, members, fenced_by, recoverer "             \
+	"from gv$reconfiguration where inst_id = recoverer and evicted is not null "               \
+	"and incarnation > %" PRIu64 " order by incarnation"
+
+enum timeline_column {
+	COLUMN_ROLLBACK = 5,
+	COLUMN_CAUSE,
+	COLUMN_MEMBERS,
+	COLUMN_FENCED_BY,
+	COLUMN_RECOVERER,
+};
 
 static struct error *signal_instance(const struct cluster *cluster, instance_id victim, int signal)
 {
@@ -26,11 +41,14 @@ static struct error *signal_instance(const struct cluster *cluster, instance_id 
 	return error;
 }
 
-static struct error *cause_fault(const struct cluster *cluster, instance_id victim, const char *how)
+static struct error *cause_fault(const struct cluster *cluster, instance_id victim, const char *how,
+				 bool in_namespace)
 {
-	if (strcmp(how, "partition") == 0)
-		return tool_order_partition(cluster, victim);
-	return signal_instance(cluster, victim, strcmp(how, "pause") == 0 ? SIGSTOP : SIGKILL);
+	if (strcmp(how, "partition") != 0)
+		return signal_instance(cluster, victim,
+				       strcmp(how, "pause") == 0 ? SIGSTOP : SIGKILL);
+	return in_namespace ? namespace_partition(cluster, victim, true)
+			    : tool_order_partition(cluster, victim);
 }
 
 /* The vote may go against another instance than the victim, as when two are cut apart. */
@@ -63,48 +81,57 @@ static struct error *await_recovery(const struct cluster *cluster, const struct 
 			  "See \"paraserv status\" and the alert logs.");
 }
 
-static bool is_step(const PGresult *rows, int column)
-{
-	const char *name = PQfname(rows, column);
-	size_t length = strlen(name), suffix = strlen(STEP_SUFFIX);
-
-	return length > suffix && strcmp(name + length - suffix, STEP_SUFFIX) == 0;
-}
-
-/* Only the instance that recovered the dead knows when their transactions were rolled back. */
-static struct error *read_timeline(PGconn *connection, incarnation_t incarnation, PGresult **rows)
+static struct error *read_timeline(PGconn *connection, incarnation_t before, PGresult **rows)
 {
 	nanoseconds deadline = thread_now() + ROLLBACK_PATIENCE;
-	char query[128];
+	char query[512];
 
-	snprintf(query, sizeof(query),
-		 "select * from gv$reconfiguration where incarnation = %" PRIu64
-		 " order by rollback_ms, inst_id",
-		 incarnation);
+	snprintf(query, sizeof(query), TIMELINE_QUERY, before);
 	for (;;) {
 		TRY(client_query(connection, query, rows));
 		if (PQntuples(*rows) == 0 || thread_now() > deadline ||
-		    !PQgetisnull(*rows, 0, PQfnumber(*rows, "rollback_ms")))
+		    !PQgetisnull(*rows, 0, COLUMN_ROLLBACK))
 			return NULL;
 		PQclear(*rows);
+		*rows = NULL;
 		thread_sleep(POLL_INTERVAL);
 	}
 }
 
 static void print_timeline(const PGresult *rows)
 {
-	for (int column = 0; PQntuples(rows) > 0 && column < PQnfields(rows); column++)
-		if (is_step(rows, column))
-			printf("%8s ms  %s\n", PQgetvalue(rows, 0, column), PQfname(rows, column));
+	static const struct {
+		const char *step;
+		const char *remark;
+		int column; /* that completes the remark, or 0 */
+	} lines[] = {
+		{"noticed", ": ", COLUMN_CAUSE},
+		{"voted", ": the side that lives is ", COLUMN_MEMBERS},
+		{"fenced", " instance ", COLUMN_FENCED_BY},
+		{"locks rebuilt", ""},
+		{"redo applied", " by instance ", COLUMN_RECOVERER},
+		{"transactions rolled back", ""},
+	};
+	int64_t elapsed = 0;
+
+	for (int index = 0; PQntuples(rows) > 0 && index < (int)ARRAY_SIZE(lines); index++) {
+		if (PQgetisnull(rows, 0, index)) {
+			puts("             transactions are still being rolled back");
+			return;
+		}
+		elapsed += client_integer(rows, 0, index);
+		printf("%8" PRId64 " ms  %s%s%s\n", elapsed, lines[index].step, lines[index].remark,
+		       lines[index].column ? PQgetvalue(rows, 0, lines[index].column) : "");
+	}
 }
 
-static struct error *tell_story(const struct cluster *cluster, incarnation_t incarnation)
+static struct error *tell_story(const struct cluster *cluster, incarnation_t before)
 {
 	PGconn *connection;
 	PGresult *rows = NULL;
 
 	TRY(client_connect(cluster, NO_INSTANCE, &connection));
-	struct error *error = read_timeline(connection, incarnation, &rows);
+	struct error *error = read_timeline(connection, before, &rows);
 
 	if (!error)
 		print_timeline(rows);
@@ -118,6 +145,10 @@ struct error *command_evict(struct cluster *cluster, const struct invocation *in
 	const char *how = invocation->how ? invocation->how : "kill";
 	instance_id victim = invocation->instance;
 	struct cgs_status before, after;
+	struct parameters parameters;
+
+	TRY(cluster_parameters(cluster, victim, &parameters));
+	bool in_namespace = namespaces_apply(cluster, &parameters);
 
 	TRY(tool_read_status(cluster, &before));
 	instance_set open = status_in_state(&before, CGS_STATE_OPEN) |
@@ -130,12 +161,16 @@ struct error *command_evict(struct cluster *cluster, const struct invocation *in
 			error_new("55000", "no instance would survive instance %u", victim),
 			"Start another first, or use \"paraserv down --abort\".");
 	before.members &= open;
-	TRY(cause_fault(cluster, victim, how));
+	TRY(cause_fault(cluster, victim, how, in_namespace));
 	printf("Evicting instance %u (%s) from incarnation %" PRIu64 ".\n", victim, how,
 	       before.incarnation);
 	fflush(stdout);
-	TRY(await_recovery(cluster, &before, &after));
-	TRY(tell_story(cluster, after.incarnation));
+	struct error *error = await_recovery(cluster, &before, &after);
+
+	if (in_namespace && strcmp(how, "partition") == 0)
+		error = error_first(error, namespace_partition(cluster, victim, false));
+	TRY(error);
+	TRY(tell_story(cluster, before.incarnation));
 	printf("Incarnation %" PRIu64 " goes on with instances %s.\n", after.incarnation,
 	       instance_set_format(after.members).text);
 	return NULL;

@@ -76,20 +76,23 @@ static struct error *open_holder(int descriptor, struct process *process)
 	return NULL;
 }
 
-struct error *process_find(const struct cluster *cluster, instance_id instance,
-			   struct process *process)
+struct error *process_find_holder(const char *path, struct process *process)
 {
-	struct path path = pid_file(cluster, instance);
-	int descriptor = open(path.text, O_RDONLY | O_CLOEXEC);
+	int descriptor = open(path, O_RDONLY | O_CLOEXEC);
 
 	*process = (struct process){0};
 	if (descriptor < 0)
-		return errno == ENOENT ? NULL
-				       : error_from_errno(errno, "cannot open %s", path.text);
+		return errno == ENOENT ? NULL : error_from_errno(errno, "cannot open %s", path);
 	struct error *error = open_holder(descriptor, process);
 
 	close(descriptor);
 	return error;
+}
+
+struct error *process_find(const struct cluster *cluster, instance_id instance,
+			   struct process *process)
+{
+	return process_find_holder(pid_file(cluster, instance).text, process);
 }
 
 static int spawn_daemon(char *const *arguments, int log, pid_t *pid)

@@ -24,6 +24,8 @@ MUST_USE struct error *process_claim(const struct cluster *cluster, instance_id 
 
 MUST_USE struct error *process_find(const struct cluster *cluster, instance_id instance,
 				    struct process *process);
+/* The same for any process that holds a POSIX lock on a file. */
+MUST_USE struct error *process_find_holder(const char *path, struct process *process);
 /* Starts `paraserv serve` as a daemon whose output goes to its alert log. */
 MUST_USE struct error *process_launch(const struct cluster *cluster, instance_id instance,
 				      struct process *process);

@@ -10,6 +10,7 @@
 #include "common/log.h"
 #include "common/runtime.h"
 #include "node/cli/command.h"
+#include "node/cli/namespaces.h"
 #include "node/cli/process.h"
 #include "node/instance.h"
 
@@ -130,6 +131,7 @@ struct error *command_serve(struct cluster *cluster, const struct invocation *in
 
 	TRY(cluster_parameters(cluster, id, &parameters));
 	TRY(prepare_process(cluster, &server));
+	TRY(namespace_enter(cluster, id, &parameters));
 	TRY(process_claim(cluster, id));
 	TRY(real_env_create(&options, &env));
 	struct error *error = runtime_create(env, id, &parameters, &runtime);

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "node/cli/client.h"
+#include "node/cli/corosync.h"
 #include "node/cli/process.h"
 #include "node/cli/setup.h"
 #include "node/cli/tool.h"
@@ -182,11 +183,13 @@ struct error *command_up(struct cluster *cluster, const struct invocation *invoc
 
 	if (invocation->nodes > 0)
 		wanted &= UINT64_MAX >> (MAX_INSTANCES - invocation->nodes);
+	TRY(corosync_prepare(cluster, wanted, true));
 	return start_instances(cluster, wanted, invocation);
 }
 
 struct error *command_start(struct cluster *cluster, const struct invocation *invocation)
 {
 	TRY(set_up_instance(cluster, invocation->instance));
+	TRY(corosync_prepare(cluster, instance_bit(invocation->instance), false));
 	return start_instances(cluster, instance_bit(invocation->instance), invocation);
 }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "node/cli/command.h"
+#include "node/cli/corosync.h"
 #include "node/cli/process.h"
 #include "node/cli/tool.h"
 
@@ -106,5 +107,5 @@ struct error *command_down(struct cluster *cluster, const struct invocation *inv
 					  : stop_all(processes, running);
 	FOR_EACH_INSTANCE(instance, running)
 		process_forget(&processes[instance]);
-	return error;
+	return error ? error : corosync_remove(cluster);
 }
