@@ -1,6 +1,5 @@
 /* Arrays, of one dimension. An array value is flat, and knows the type of its elements. */
-#ifndef SQL_TYPES_ARRAY_H
-#define SQL_TYPES_ARRAY_H
+#pragma once
 
 #include "sql/types/type.h"
 
@@ -24,4 +23,5 @@ struct value array_element(struct value array, size_t index);
 /* SQL's array[subscript]: NULL if either is NULL, or out of range. */
 struct value array_subscript(struct value array, struct value subscript);
 
-#endif
+/* All the elements. */
+struct value *array_unpack(struct arena *arena, struct value array);

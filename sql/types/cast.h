@@ -1,12 +1,15 @@
 /* Conversions between types, and the choice of one type for several expressions. */
-#ifndef SQL_TYPES_CAST_H
-#define SQL_TYPES_CAST_H
+#pragma once
 
 #include "sql/types/type.h"
 #include "sql/types/volatility.h"
 
 /* Each allows what the ones before it allow. */
-enum cast_context { CAST_IMPLICIT, CAST_ASSIGNMENT, CAST_EXPLICIT };
+enum cast_context {
+	CAST_IMPLICIT,
+	CAST_ASSIGNMENT,
+	CAST_EXPLICIT
+};
 
 struct cast;
 
@@ -30,6 +33,8 @@ struct cast {
 bool cast_find(type_oid from, type_oid to, int32_t typmod, enum cast_context context,
 	       struct cast *cast);
 
+bool cast_is_implicit(type_oid from, type_oid to);
+
 /* Whether the cast leaves every value as it is, so that it need not run. */
 static inline bool cast_is_relabeling(const struct cast *cast)
 {
@@ -46,5 +51,3 @@ MUST_USE struct error *cast_apply(const struct cast *cast, const struct call_con
  */
 MUST_USE struct error *type_common(const char *construct, const type_oid *types, size_t count,
 				   type_oid *common);
-
-#endif

@@ -4,8 +4,7 @@
  * A session fills one in for each statement. It may be copied, to give the copy another arena. It
  * is used by one task at a time.
  */
-#ifndef SQL_TYPES_CONTEXT_H
-#define SQL_TYPES_CONTEXT_H
+#pragma once
 
 #include <stdint.h>
 
@@ -32,7 +31,8 @@ struct call_context {
 	const struct time_zone *time_zone;	 /* NULL is UTC */
 	struct call_cache *cache;		 /* needed for regular expressions and zone names */
 	const struct object_names *object_names; /* may be NULL */
-	/* Long computations call this now and then, to yield and to notice a cancel. May be NULL. */
+	/* Long computations call this now and then, to yield and to notice a cancel. May be NULL.
+	 */
 	struct error *(*check_interrupts)(void *session);
 	void *session; /* for the session's own functions and the hooks above */
 };
@@ -53,5 +53,3 @@ static inline int64_t timestamp_from_unix(int64_t microseconds)
 {
 	return microseconds - INT64_C(946684800000000);
 }
-
-#endif

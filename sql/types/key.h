@@ -6,8 +6,7 @@
  * Equal values have equal bytes, across the types of a family: 1::smallint and 1::bigint, 1.0 and
  * 1.00. For that reason a key cannot be decoded.
  */
-#ifndef SQL_TYPES_KEY_H
-#define SQL_TYPES_KEY_H
+#pragma once
 
 #include "sql/types/type.h"
 
@@ -27,9 +26,8 @@ void key_append(struct bytes *key, type_oid type, struct value value, unsigned o
 void key_append_not_null(struct bytes *key);
 
 /*
- * Turns a prefix, which may be empty, into a bound above every key that starts with it and below
- * all greater keys. So `a = 5` is [prefix, past prefix), and `a > 5` starts at past prefix.
+ * Turns a prefix, which may be empty, in place into a bound above every key that starts with it and
+ * not above any greater key. So `a = 5` is [prefix, past prefix), and `a > 5` starts at past
+ * prefix.
  */
 void key_append_past_prefix(struct bytes *key);
-
-#endif

@@ -6,8 +6,7 @@
  * A row does not record its types. So a dropped column keeps its place and its type in the layout,
  * and new rows hold NULL there.
  */
-#ifndef SQL_TYPES_ROW_H
-#define SQL_TYPES_ROW_H
+#pragma once
 
 #include "sql/types/type.h"
 
@@ -33,5 +32,3 @@ struct slice row_encode(struct arena *arena, const struct row_layout *layout,
  */
 MUST_USE struct error *row_decode(const struct row_layout *layout, struct slice row, size_t wanted,
 				  struct value *values);
-
-#endif

@@ -4,8 +4,7 @@
  *
  * Text is valid UTF-8 without NUL, and sorts by its bytes (the C collation).
  */
-#ifndef SQL_TYPES_TYPE_H
-#define SQL_TYPES_TYPE_H
+#pragma once
 
 #include "common/base.h"
 #include "sql/types/context.h"
@@ -174,5 +173,3 @@ int value_compare(type_oid type, struct value left, struct value right);
 
 /* Equal values hash alike, NULLs too. Pass one column's hash as the seed of the next. */
 uint64_t value_hash(type_oid type, struct value value, uint64_t seed);
-
-#endif

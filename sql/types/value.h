@@ -7,8 +7,7 @@
  * not terminated and not owned. `size` is 0 for the first two groups, so a value can be copied or
  * spilled without its type.
  */
-#ifndef SQL_TYPES_VALUE_H
-#define SQL_TYPES_VALUE_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -51,10 +50,14 @@ static inline struct value value_real(double real)
 	return (struct value){.real = real};
 }
 
+/* Every empty string points here, so that they are all identical. */
+extern const char value_empty[1];
+
 /* Refers to the bytes without copying them. */
 static inline struct value value_bytes(const void *data, size_t size)
 {
-	return (struct value){.text = size > 0 ? (const char *)data : "", .size = (uint32_t)size};
+	return (struct value){.text = size > 0 ? (const char *)data : value_empty,
+			      .size = (uint32_t)size};
 }
 
 /* Refers to a C string without copying it. NULL gives SQL's NULL. */
@@ -76,5 +79,3 @@ char *value_to_string(struct arena *arena, struct value value);
 
 /* Whether two values of one type have the same representation; NULL is identical to NULL. */
 bool value_identical(struct value left, struct value right);
-
-#endif

@@ -1,11 +1,8 @@
 /* When a function or a cast may be computed ahead of time. */
-#ifndef SQL_TYPES_VOLATILITY_H
-#define SQL_TYPES_VOLATILITY_H
+#pragma once
 
 enum volatility {
 	VOLATILITY_IMMUTABLE, /* while planning */
 	VOLATILITY_STABLE,    /* once in each execution of a statement */
 	VOLATILITY_VOLATILE,  /* never */
 };
-
-#endif
