@@ -11,8 +11,7 @@
  * and overlay. So are current_timestamp, localtimestamp, current_date and localtime, which take no
  * arguments. What must not evaluate all its arguments (AND, OR, CASE, COALESCE) is the executor's.
  */
-#ifndef SQL_FUNCTIONS_FUNCTION_H
-#define SQL_FUNCTIONS_FUNCTION_H
+#pragma once
 
 #include "sql/types/type.h"
 #include "sql/types/volatility.h"
@@ -20,7 +19,11 @@
 #define FUNCTION_MAX_DECLARED 8	   /* arguments in a signature */
 #define FUNCTION_MAX_ARGUMENTS 100 /* arguments in a call */
 
-enum function_kind { FUNCTION_SCALAR, FUNCTION_AGGREGATE, FUNCTION_SET };
+enum function_kind {
+	FUNCTION_SCALAR,
+	FUNCTION_AGGREGATE,
+	FUNCTION_SET
+};
 
 /* What an operator means to the planner. Its two argument types are then types_comparable(). */
 enum comparison {
@@ -111,9 +114,9 @@ struct resolved_function {
 struct function_request {
 	const char *schema; /* NULL if the name is not qualified */
 	const char *name;
-	size_t count;		  /* 0 for count(*) */
-	const type_oid *types;	  /* TYPE_UNKNOWN for quoted literals, NULL and untyped parameters */
-	const char *const *names; /* NULL, or per argument its name or NULL */
+	size_t count;	       /* 0 for count(*) */
+	const type_oid *types; /* TYPE_UNKNOWN for quoted literals, NULL and untyped parameters */
+	const char *const *names;	    /* NULL, or per argument its name or NULL */
 	const struct function_table *extra; /* NULL, or functions besides the built-in ones */
 };
 
@@ -185,11 +188,9 @@ MUST_USE static inline struct error *aggregate_final(const struct resolved_funct
  * The next value of a set-returning function, or `done`. The arguments must stay the same, and
  * alive, until then; the context's arena may be reset between calls.
  */
-MUST_USE static inline struct error *set_next(const struct resolved_function *resolved,
-					      const struct call_context *context,
-					      const struct value *arguments,
-					      struct set_state *state, struct value *result,
-					      bool *done)
+MUST_USE static inline struct error *
+set_next(const struct resolved_function *resolved, const struct call_context *context,
+	 const struct value *arguments, struct set_state *state, struct value *result, bool *done)
 {
 	*done = function_skips(resolved, arguments);
 	if (*done)
@@ -197,5 +198,3 @@ MUST_USE static inline struct error *set_next(const struct resolved_function *re
 	return resolved->function->next(&(struct call){context, resolved, arguments}, state, result,
 					done);
 }
-
-#endif
