@@ -2,13 +2,19 @@
  * COPY's text and CSV formats, as streams. Fields are text values or NULL; converting them to and
  * from the columns' types is the caller's work. Nothing here waits.
  */
-#ifndef SQL_COPY_COPY_H
-#define SQL_COPY_COPY_H
+#pragma once
 
 #include "sql/types/type.h"
 
-enum copy_format { COPY_TEXT, COPY_CSV };
-enum copy_header { COPY_HEADER_NONE, COPY_HEADER_PRESENT, COPY_HEADER_MATCH };
+enum copy_format {
+	COPY_TEXT,
+	COPY_CSV
+};
+enum copy_header {
+	COPY_HEADER_NONE,
+	COPY_HEADER_PRESENT,
+	COPY_HEADER_MATCH
+};
 
 /* Zero is each option's default. What it points to must outlive the reader or writer. */
 struct copy_options {
@@ -68,5 +74,3 @@ MUST_USE struct error *copy_writer_header(struct copy_writer *writer, struct byt
 /* Appends one line. Fails if the encoding lacks one of its characters. */
 MUST_USE struct error *copy_writer_row(struct copy_writer *writer, const struct value *fields,
 				       struct bytes *out);
-
-#endif

@@ -1,0 +1,6 @@
+sql_sources += files(
+  'dialect.c',
+  'lines.c',
+  'reader.c',
+  'writer.c',
+)
