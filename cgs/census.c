@@ -108,12 +108,12 @@ static struct error *observe_lock(struct census *census, instance_id instance)
 	return NULL;
 }
 
-struct error *census_read(struct census *census, nanoseconds elapsed)
+static struct error *read_first(struct census *census, unsigned count, nanoseconds elapsed)
 {
-	struct slot *slots = xmalloc(MAX_INSTANCES * sizeof(*slots));
-	struct error *error = slots_read(census->area, 1, MAX_INSTANCES, slots);
+	struct slot *slots = xmalloc(count * sizeof(*slots));
+	struct error *error = slots_read(census->area, 1, count, slots);
 
-	for (instance_id instance = 1; instance <= MAX_INSTANCES && !error; instance++) {
+	for (instance_id instance = 1; instance <= count && !error; instance++) {
 		struct slot *fresh = &slots[instance - 1];
 
 		if (fresh->record.sequence == 0)
@@ -129,6 +129,21 @@ struct error *census_read(struct census *census, nanoseconds elapsed)
 	}
 	free(slots);
 	return error;
+}
+
+struct error *census_read(struct census *census, nanoseconds elapsed)
+{
+	return read_first(census, MAX_INSTANCES, elapsed);
+}
+
+struct error *census_refresh(struct census *census, instance_set more)
+{
+	instance_set wanted = census->used | more | instance_bit(1);
+
+	TRY(read_first(census, MAX_INSTANCES - (unsigned)__builtin_clzll(wanted), 0));
+	if ((census->last.members | census->last.dead) & ~census->used)
+		return census_read(census, 0);
+	return NULL;
 }
 
 enum proof census_proof(const struct census *census, instance_id instance, generation_t generation)

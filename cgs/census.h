@@ -44,6 +44,10 @@ struct census *census_create(struct voting_area area, struct file *lock_file, bo
 /* Reads all slots. A heartbeat that has not moved since the last time was still for `elapsed`. */
 MUST_USE struct error *census_read(struct census *census, nanoseconds elapsed);
 
+/* Reads only as far as the slots known to be in use, and `more`. That is not enough for a ballot.
+ */
+MUST_USE struct error *census_refresh(struct census *census, instance_set more);
+
 /* Whether a process's lock is one that the observer can see, on the observer's image. */
 bool census_shares_lock(const struct census *census, const struct whereabouts *where);
 

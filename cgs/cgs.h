@@ -263,8 +263,8 @@ struct cgs_reconfiguration {
 /*
  * A hook may wait, but must return soon after its incarnation is over. It learns that from
  * cgs_check in its loops, from a failed call or barrier, or from a cgs_on_end callback that wakes
- * it. An error returned once the incarnation is over restarts the reconfiguration. Any other error
- * is fatal to this instance.
+ * it. An error returned once the incarnation is over restarts the reconfiguration. 57P01 says that
+ * cgs_leave or cgs_stop is about to be called. Any other error is fatal to this instance.
  */
 typedef struct error *cgs_hook(void *context, const struct cgs_reconfiguration *reconfiguration);
 

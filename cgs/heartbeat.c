@@ -18,6 +18,7 @@ static void watch_link(struct cgs *cgs, instance_id instance)
 		cgs->timeline.noticed = cgs->timeout;
 	snprintf(reason, sizeof(reason), "no heartbeat for %lld ms",
 		 (long long)(cgs->timeout / MILLISECOND));
+	cgs->peers[instance].timed_out = true;
 	link_drop(link, reason);
 }
 

@@ -236,10 +236,11 @@ void lmon_waits_for(struct cgs *cgs, nanoseconds since, const char *text)
  */
 struct error *lmon_read_slots(struct cgs *cgs)
 {
-	uint64_t beats = MIN(cgs->beats - cgs->beats_counted, 1);
+	bool has_beaten = cgs->beats != cgs->beats_counted;
 
 	cgs->beats_counted = cgs->beats;
-	TRY(census_read(cgs->census, (nanoseconds)beats * beat_interval(cgs)));
+	TRY(has_beaten ? census_read(cgs->census, beat_interval(cgs))
+		       : census_refresh(cgs->census, linked_instances(cgs)));
 	if (cgs->census->slots[cgs->self].record.generation != cgs->record.generation)
 		return error_new("55000", "another process has taken the slot of instance %u",
 				 cgs->self);

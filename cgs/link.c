@@ -99,6 +99,7 @@ static bool install(struct link *link)
 	latch_acquire(&peer->latch);
 	peer->link = link;
 	latch_release(&peer->latch);
+	peer->timed_out = false;
 	if (arbiter)
 		outbox_send(cgs, instance_bit(link->peer), (struct frame){.kind = FRAME_READY});
 	outbox_send(cgs, instance_bit(link->peer),

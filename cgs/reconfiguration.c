@@ -135,7 +135,7 @@ static void wait_for_the_end(struct cgs *cgs)
 	latch_release(&cgs->latch);
 }
 
-struct error *reconfigure_for_ever(struct cgs *cgs)
+static struct error *reconfigure_until_failure(struct cgs *cgs)
 {
 	while (!cgs->stopping) {
 		struct attempt attempt = {cgs, .phase = PHASE_VOTE, .phase_started = time_now()};
@@ -159,6 +159,22 @@ struct error *reconfigure_for_ever(struct cgs *cgs)
 		}
 	}
 	return cgs_stopped_error();
+}
+
+/* The layers above stop before cgs does. A hook that meets that is no reason not to leave cleanly.
+ */
+struct error *reconfigure_for_ever(struct cgs *cgs)
+{
+	struct error *error = reconfigure_until_failure(cgs);
+	const struct wait wait = {.event = WAIT_CGS_STOP,
+				  .deadline = deadline_after(PATIENCE * cgs->timeout)};
+
+	latch_acquire(&cgs->latch);
+	while (error_is(error, "57P01") && !cgs->stopping &&
+	       wait_for(&cgs->changed, &cgs->latch, &wait) == WAKE_SIGNALLED)
+		continue;
+	latch_release(&cgs->latch);
+	return error;
 }
 
 void cgs_note_rolled_back(struct cgs *cgs)

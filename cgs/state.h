@@ -48,6 +48,7 @@ struct peer {
 
 	/* Service. */
 	bool dialling;
+	bool timed_out; /* its last link was dropped for its silence */
 	nanoseconds next_dial;
 	incarnation_t ended; /* the newest incarnation that it is known to have ended */
 
@@ -223,7 +224,7 @@ void lmon_notify(struct cgs *cgs);
 MUST_USE struct error *lmon_pause(struct cgs *cgs, nanoseconds since, enum wait_event event);
 /* Publishes what LMON waits for, and logs it once that has lasted. NULL is nothing. */
 void lmon_waits_for(struct cgs *cgs, nanoseconds since, const char *text);
-/* Reads all slots, and fails if this process has lost its own. Waits. */
+/* Reads the slots, and fails if this process has lost its own. Waits. */
 MUST_USE struct error *lmon_read_slots(struct cgs *cgs);
 
 instance_set linked_instances(const struct cgs *cgs);

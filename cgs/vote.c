@@ -30,16 +30,27 @@ static bool is_member(const struct cgs *cgs)
 	return cgs->decision.incarnation != 0;
 }
 
-/* A member has sat out the network's time-out already. A joiner has not. */
+/*
+ * The short limit is for a peer that has sat out the network's time-out already, or that closed its
+ * connection and has no lock to tell whether it died. One that closed it and holds its lock is
+ * probably leaving.
+ */
+static nanoseconds silence_limit(const struct cgs *cgs, instance_id instance)
+{
+	const struct peer *peer = &cgs->peers[instance];
+	bool shares_lock =
+		census_shares_lock(cgs->census, &cgs->census->slots[instance].record.where);
+
+	if (peer->link)
+		return PATIENCE * cgs->timeout;
+	if (is_member(cgs) && (peer->timed_out || !shares_lock))
+		return cgs->timeout / 3;
+	return cgs->timeout;
+}
+
 static bool is_silent(const struct cgs *cgs, instance_id instance)
 {
-	nanoseconds limit = is_member(cgs) ? cgs->timeout / 3 : cgs->timeout;
-
-	if (instance == cgs->self)
-		return false;
-	if (cgs->peers[instance].link)
-		limit = PATIENCE * cgs->timeout;
-	return cgs->census->still_for[instance] >= limit;
+	return cgs->census->still_for[instance] >= silence_limit(cgs, instance);
 }
 
 static void count_votes(const struct cgs *cgs, struct tally *tally)

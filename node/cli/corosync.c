@@ -128,13 +128,14 @@ static void sweep_up(pid_t pid)
 
 static struct error *start_daemon(const struct cluster *cluster, instance_id instance)
 {
+	const char *script = START_SCRIPT;
 	char number[16];
 
 	snprintf(number, sizeof(number), "%u", instance);
 	TRY(make_folder(cluster_path(cluster, "corosync/node-%u", instance)));
 	TRY(make_folder(cluster_path(cluster, "corosync/node-%u/cluster", instance)));
 	return RUN(cluster, "ip", "netns", "exec", namespace_of(cluster, instance).text, "sh", "-c",
-		   START_SCRIPT, "corosync", cluster_path(cluster, "corosync").text, number);
+		   script, "corosync", cluster_path(cluster, "corosync").text, number);
 }
 
 static struct error *await_daemons(const struct cluster *cluster, instance_set wanted)

@@ -127,6 +127,35 @@ static void a_number_that_is_running_is_refused(void **state)
 	rig_destroy(rig);
 }
 
+static struct error *refuse_if_stopping(void *context, const struct cgs_reconfiguration *outcome)
+{
+	struct node *node = context;
+
+	if (outcome->cold_start)
+		return NULL;
+	node->stalled = true;
+	return error_new("57P01", "this layer has stopped");
+}
+
+static void add_stopped_layer(struct node *node)
+{
+	cgs_on_step(node->cgs, CGS_STEP_CLAIM, refuse_if_stopping, node);
+}
+
+static void a_leave_that_meets_a_reconfiguration_is_clean(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig->nodes[1].prepare = add_stopped_layer;
+	rig_start(rig, SET(1));
+	node_launch(&rig->nodes[2]);
+	WAIT_UNTIL(rig->nodes[1].stalled);
+	node_leave(&rig->nodes[1]);
+	assert_ok(node_started(&rig->nodes[2]));
+	assert_int_equal(rig_settle(rig, SET(2)).dead, 0);
+	rig_destroy(rig);
+}
+
 static void register_in_group(void *argument)
 {
 	struct node *node = argument;
@@ -175,6 +204,7 @@ int main(void)
 		cmocka_unit_test(the_death_of_the_recoverer_starts_recovery_again),
 		cmocka_unit_test(a_joiner_that_outlives_the_members_starts_cold),
 		cmocka_unit_test(a_number_that_is_running_is_refused),
+		cmocka_unit_test(a_leave_that_meets_a_reconfiguration_is_clean),
 		cmocka_unit_test(process_groups_follow_their_members),
 	};
 
