@@ -6,8 +6,7 @@
  * client. Arguments are valid during the call only. An error ends the statement and is handed back
  * to the caller.
  */
-#ifndef SQL_CLIENT_H
-#define SQL_CLIENT_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -64,5 +63,3 @@ struct sql_client_methods {
 struct sql_client {
 	const struct sql_client_methods *methods;
 };
-
-#endif

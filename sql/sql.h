@@ -10,8 +10,7 @@
  * Outside BEGIN, the statements of one batch, or all those executed between two calls of
  * sql_sync(), form one implicit transaction.
  */
-#ifndef SQL_SQL_H
-#define SQL_SQL_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -31,7 +30,7 @@ struct view_sink;
 struct sql;	    /* the layer, one per instance */
 struct sql_session; /* one client's settings, transaction, prepared statements and portals */
 
-/* How the layer reaches the other instances' V$ views. */
+/* How the layer reaches the other instances' V$ views and sessions. */
 struct sql_cluster {
 	/*
 	 * Sends the rows that `view` has on `instance`, which may be this one, to `sink`, in the
@@ -41,6 +40,10 @@ struct sql_cluster {
 				   struct view_sink *sink);
 	/* The instances whose rows make up a GV$ view. */
 	instance_set (*members)(void *context);
+	/* Cancels the statement of a session on any instance, or ends it. A `serial` of 0 is any.
+	 */
+	struct error *(*signal_session)(void *context, uint32_t sid, uint32_t serial,
+					bool terminate, bool *found);
 	void *context;
 };
 
@@ -77,6 +80,7 @@ struct sql_login {
 	struct sql_client *client; /* outlives the session */
 };
 
+/* Fails with 3D000 for an unknown database, and 28000 for an unknown user. */
 MUST_USE struct error *sql_session_open(struct sql *sql, const struct sql_login *login,
 					struct sql_session **session);
 
@@ -166,5 +170,3 @@ MUST_USE struct error *sql_sync(struct sql_session *session);
 
 /* Tells the session of an error that the caller raised itself, such as a malformed message. */
 void sql_session_fail(struct sql_session *session);
-
-#endif

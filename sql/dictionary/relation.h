@@ -7,8 +7,7 @@
  * none is obsolete and only then takes the snapshot. So plans hold plain pointers, and neither
  * count references nor take table locks.
  */
-#ifndef SQL_DICTIONARY_RELATION_H
-#define SQL_DICTIONARY_RELATION_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -125,5 +124,3 @@ int relation_find_column(const struct relation *relation, const char *name);
 MUST_USE struct error *relation_read_virtual(const struct relation *relation,
 					     struct sql_session *session, struct arena *arena,
 					     struct value **rows, size_t *row_count);
-
-#endif

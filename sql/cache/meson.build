@@ -1,0 +1,4 @@
+sql_sources += files(
+  'compiled.c',
+  'library_cache.c',
+)

@@ -1,0 +1,96 @@
+/* How a fixed relation is declared, and how it gives its rows. */
+#pragma once
+
+#include "sql/session.h"
+
+/* The ids that PostgreSQL has for the same things, where it has them. */
+enum {
+	CATALOG_SCHEMA_ID = 11,
+	USER_SCHEMA_ID = 2200,
+	INFORMATION_SCHEMA_ID = 13000,
+	SYSTEM_SCHEMA_ID = 13001,
+	FIRST_USER_ID = 10,
+	DATABASE_ID = 5,
+	HEAP_METHOD_ID = 2,
+	BTREE_METHOD_ID = 403,
+	DEFAULT_COLLATION_ID = 100,
+};
+
+/* The schema of dual, the dba_ views and V$. Like pg_catalog, it is always searched. */
+#define SYSTEM_SCHEMA "sys"
+
+struct fixed_relation {
+	const char *name;
+	/*
+	 * "name type, name type = constant, ...". A row gives its leading columns; each of the rest
+	 * is its constant, or else NULL.
+	 */
+	const char *columns;
+	virtual_reader *read; /* NULL if there are never any rows */
+};
+
+/* Each list ends with a null name. */
+extern const struct fixed_relation postgres_relations[];
+extern const struct fixed_relation information_relations[];
+extern const struct fixed_relation system_relations[];
+
+struct row_collector {
+	struct sql_session *session;
+	const struct edition *edition;
+	const struct object *object; /* the relation that is being read */
+	struct arena *arena;	     /* for scratch too */
+	struct bytes values;
+	size_t count;
+};
+
+/* Copies the values. Does not wait. */
+void collect_row(struct row_collector *rows, const struct value *values, size_t count);
+
+#define ADD_ROW(rows, ...)                                                                         \
+	do {                                                                                       \
+		const struct value added[] = {__VA_ARGS__};                                        \
+		collect_row(rows, added, ARRAY_SIZE(added));                                       \
+	} while (0)
+
+/* Adds an object with the next id, and no columns yet. */
+struct object *fixed_object_add(struct edition *fixed, const char *schema, const char *name,
+				virtual_reader *read);
+
+/* dynamic_views.c */
+void add_dynamic_views(struct edition *fixed);
+
+/* object_names.c */
+struct schema {
+	uint32_t id;
+	const char *name;
+};
+const struct schema *schema_at(size_t index); /* NULL past the last */
+uint32_t schema_id(const char *name);	      /* 0 if there is none */
+/* Reads a name as SQL would, perhaps with quotes and a schema. Fails with 42P01 or 42602. */
+MUST_USE struct error *find_relation_by_text(const struct edition *edition, struct slice text,
+					     const struct entry **entry);
+
+/* definitions.c: definitions as SQL text, in `arena`. */
+const char *quoted_name(struct arena *arena, const char *name);
+const char *default_as_text(struct arena *arena, const struct edition *edition,
+			    const struct object *table, size_t column);
+const char *index_as_text(struct arena *arena, const struct index *index, bool with_schema);
+
+/* system_views.c: the extents of a table or an index; none for anything else. May wait. */
+MUST_USE struct error *entry_layout(struct sql_session *session, uint32_t id, struct arena *arena,
+				    struct segment_layout *layout);
+
+/* Tables of functions, for catalog_functions_create(). */
+struct function_table session_functions(void);
+struct function_table definition_functions(void);
+struct function_table sequence_functions(void);
+
+static inline struct value value_from_wall(int64_t microseconds)
+{
+	return value_integer(timestamp_from_unix(microseconds));
+}
+
+static inline struct sql_session *session_of(const struct call *call)
+{
+	return call->context->session;
+}

@@ -1,0 +1,175 @@
+/* The standard's views of schemas, tables, columns and constraints, for users' objects. */
+#include "sql/catalog/fixed.h"
+
+/* A typmod counts four bytes of header. */
+#define TYPMOD_OFFSET 4
+
+#define CATALOG_AND_SCHEMA value_string(DATABASE_NAME), value_string(USER_SCHEMA)
+
+static struct value yes_or_no(bool truth)
+{
+	return value_string(truth ? "YES" : "NO");
+}
+
+static struct error *read_schemas(struct row_collector *rows)
+{
+	for (size_t i = 0; schema_at(i); i++)
+		ADD_ROW(rows, value_string(DATABASE_NAME), value_string(schema_at(i)->name),
+			value_string(FIRST_USER));
+	return NULL;
+}
+
+static struct error *read_tables(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		bool is_table = object->relation.kind == RELATION_TABLE;
+
+		if (object->relation.kind != RELATION_SEQUENCE)
+			ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(object->relation.name),
+				value_string(is_table ? "BASE TABLE" : "VIEW"),
+				yes_or_no(is_table));
+	}
+	return NULL;
+}
+
+static struct error *read_views(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		if (object->relation.kind == RELATION_VIEW)
+			ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(object->relation.name),
+				value_string(object->relation.view_text));
+	}
+	return NULL;
+}
+
+struct measures {
+	struct value length, precision, scale;
+};
+
+static struct measures measure(const struct column *column)
+{
+	struct measures measures = {value_null(), value_null(), value_null()};
+	int32_t modifier = column->modifier - TYPMOD_OFFSET;
+
+	switch (column->type) {
+	case TYPE_VARCHAR:
+	case TYPE_BPCHAR:
+		if (modifier >= 0)
+			measures.length = value_integer(modifier);
+		break;
+	case TYPE_NUMERIC:
+		if (modifier >= 0) {
+			measures.precision = value_integer(modifier >> 16);
+			measures.scale = value_integer(modifier & 0xffff);
+		}
+		break;
+	case TYPE_INT2:
+	case TYPE_INT4:
+	case TYPE_INT8:
+		measures.precision = value_integer(8 * type_get(column->type)->length);
+		measures.scale = value_integer(0);
+		break;
+	case TYPE_FLOAT4:
+	case TYPE_FLOAT8:
+		measures.precision = value_integer(column->type == TYPE_FLOAT4 ? 24 : 53);
+		break;
+	default:
+		break;
+	}
+	return measures;
+}
+
+static void add_column(struct row_collector *rows, const struct object *object, size_t position)
+{
+	static const char *const generations[] = {
+		[IDENTITY_BY_DEFAULT] = "BY DEFAULT", [IDENTITY_ALWAYS] = "ALWAYS"};
+	const struct column *column = &object->relation.columns[position];
+	const struct type *type = type_get(column->type);
+	struct measures measures = measure(column);
+
+	ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(object->relation.name),
+		value_string(column->name), value_integer((int64_t)position + 1),
+		value_string(column->identity ? NULL
+					      : default_as_text(rows->arena, rows->edition, object,
+								position)),
+		yes_or_no(!column->not_null),
+		value_string(type->category == 'A' ? "ARRAY" : type_name(type->oid)),
+		measures.length, measures.precision, measures.scale, value_string(type->name),
+		yes_or_no(column->identity != IDENTITY_NONE),
+		value_string(generations[column->identity]));
+}
+
+static struct error *read_columns(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		for (size_t i = 0; i < object->relation.column_count; i++) {
+			if (!object->relation.columns[i].dropped)
+				add_column(rows, object, i);
+		}
+	}
+	return NULL;
+}
+
+static struct error *read_constraints(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		const struct relation *table = &object->relation;
+
+		for (size_t i = 0; i < table->index_count; i++) {
+			if (table->indexes[i].constraint)
+				ADD_ROW(rows, CATALOG_AND_SCHEMA,
+					value_string(table->indexes[i].name), CATALOG_AND_SCHEMA,
+					value_string(table->name),
+					value_string(table->indexes[i].primary ? "PRIMARY KEY"
+									       : "UNIQUE"));
+		}
+		for (size_t i = 0; i < table->check_count; i++)
+			ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(table->checks[i].name),
+				CATALOG_AND_SCHEMA, value_string(table->name),
+				value_string("CHECK"));
+	}
+	return NULL;
+}
+
+static struct error *read_key_columns(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		const struct relation *table = &object->relation;
+
+		for (size_t i = 0; i < table->index_count; i++) {
+			const struct index *index = &table->indexes[i];
+
+			for (size_t k = 0; index->constraint && k < index->column_count; k++)
+				ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(index->name),
+					CATALOG_AND_SCHEMA, value_string(table->name),
+					value_string(table->columns[index->columns[k].column].name),
+					value_integer((int64_t)k + 1));
+		}
+	}
+	return NULL;
+}
+
+#define TABLE_NAME "table_catalog name, table_schema name, table_name name"
+#define CONSTRAINT_NAME "constraint_catalog name, constraint_schema name, constraint_name name"
+
+const struct fixed_relation information_relations[] = {
+	{"schemata", "catalog_name name, schema_name name, schema_owner name", read_schemas},
+	{"tables", TABLE_NAME ", table_type varchar, is_insertable_into varchar", read_tables},
+	{"views", TABLE_NAME ", view_definition varchar", read_views},
+	{"columns",
+	 TABLE_NAME
+	 ", column_name name, ordinal_position int4, column_default varchar, "
+	 "is_nullable varchar, data_type varchar, character_maximum_length int4, "
+	 "numeric_precision int4, numeric_scale int4, udt_name name, is_identity varchar, "
+	 "identity_generation varchar, udt_schema name = pg_catalog, "
+	 "is_generated varchar = NEVER",
+	 read_columns},
+	{"table_constraints",
+	 CONSTRAINT_NAME ", " TABLE_NAME ", constraint_type varchar, is_deferrable varchar = NO, "
+			 "initially_deferred varchar = NO",
+	 read_constraints},
+	{"key_column_usage",
+	 CONSTRAINT_NAME ", " TABLE_NAME ", column_name name, ordinal_position int4",
+	 read_key_columns},
+	{NULL},
+};

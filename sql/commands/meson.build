@@ -1,0 +1,10 @@
+sql_sources += files(
+  'analyze.c',
+  'commands.c',
+  'control.c',
+  'copy.c',
+  'copy_from.c',
+  'copy_to.c',
+  'cursors.c',
+  'set.c',
+)

@@ -1,0 +1,108 @@
+#include "sql/dictionary/edition.h"
+
+struct edition *edition_create(const struct edition *fixed, uint64_t epoch)
+{
+	struct edition *edition = NEW(struct edition);
+
+	edition->references = 1;
+	edition->fixed = fixed;
+	edition->epoch = epoch;
+	return edition;
+}
+
+static void add_entry(struct edition *edition, struct object *object, const struct index *index)
+{
+	struct entry *entry = ARENA_NEW(&edition->arena, struct entry);
+
+	entry->id = index ? index->id : object->relation.id;
+	entry->name = index ? index->name : object->relation.name;
+	entry->object = object;
+	entry->index = index;
+	hash_table_insert(&edition->names, &entry->by_name, hash_text(entry->name));
+	hash_table_insert(&edition->ids, &entry->by_id, hash_integer(entry->id));
+}
+
+void edition_add(struct edition *edition, struct object *object)
+{
+	if (edition->object_count == edition->object_capacity) {
+		edition->object_capacity = MAX(2 * edition->object_capacity, 16);
+		edition->objects = xrealloc(edition->objects,
+					    edition->object_capacity * sizeof(*edition->objects));
+	}
+	edition->objects[edition->object_count++] = object;
+	add_entry(edition, object, NULL);
+	for (size_t i = 0; i < object->relation.index_count; i++)
+		add_entry(edition, object, &object->relation.indexes[i]);
+}
+
+struct edition *edition_retain(struct edition *edition)
+{
+	atomic_fetch_add_explicit(&edition->references, 1, memory_order_relaxed);
+	return edition;
+}
+
+void edition_release(struct edition *edition)
+{
+	if (!edition || atomic_fetch_sub(&edition->references, 1) > 1)
+		return;
+	for (size_t i = 0; i < edition->object_count; i++)
+		object_release(edition->objects[i]);
+	free(edition->objects);
+	hash_table_destroy(&edition->names);
+	hash_table_destroy(&edition->ids);
+	arena_destroy(&edition->arena);
+	free(edition);
+}
+
+static bool is_in_schema(const struct entry *entry, const char *schema)
+{
+	const char *own = entry->object->relation.schema;
+
+	if (schema && *schema)
+		return strcmp(own, schema) == 0;
+	return strcmp(own, "information_schema") != 0;
+}
+
+const struct entry *edition_find(const struct edition *edition, const char *schema,
+				 const char *name)
+{
+	uint64_t hash = hash_text(name);
+
+	for (; edition; edition = edition->fixed) {
+		HASH_FOR_EACH_MATCH(entry, &edition->names, hash, struct entry, by_name) {
+			if (strcmp(entry->name, name) == 0 && is_in_schema(entry, schema))
+				return entry;
+		}
+	}
+	return NULL;
+}
+
+const struct entry *edition_find_id(const struct edition *edition, uint32_t id)
+{
+	uint64_t hash = hash_integer(id);
+
+	for (; edition; edition = edition->fixed) {
+		HASH_FOR_EACH_MATCH(entry, &edition->ids, hash, struct entry, by_id) {
+			if (entry->id == id)
+				return entry;
+		}
+	}
+	return NULL;
+}
+
+struct object *edition_object_at(const struct edition *edition, size_t position)
+{
+	for (; edition; edition = edition->fixed) {
+		if (position < edition->object_count)
+			return edition->objects[position];
+		position -= edition->object_count;
+	}
+	return NULL;
+}
+
+struct error *error_no_relation(const char *schema, const char *name)
+{
+	if (schema && *schema)
+		return error_new("42P01", "relation \"%s.%s\" does not exist", schema, name);
+	return error_new("42P01", "relation \"%s\" does not exist", name);
+}

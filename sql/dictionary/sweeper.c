@@ -1,0 +1,156 @@
+#include "sql/dictionary/sweeper.h"
+
+#include "common/log.h"
+#include "common/statistics.h"
+#include "common/task.h"
+#include "sql/dictionary/dictionary.h"
+#include "storage/engine.h"
+
+#define RETRY_INTERVAL SECOND
+
+struct sweeper {
+	struct dictionary *dictionary;
+	struct task *task;
+	struct latch latch;
+	struct wait_queue changed;
+	bool wanted;
+	bool stopping;
+};
+
+static bool is_named(const struct dictionary *dictionary, const struct edition *edition,
+		     struct segment segment)
+{
+	/* Until TRUNCATE, an object's id is its segment's number, which spares the search. */
+	const struct entry *entry = edition_find_id(edition, segment.object);
+
+	if (entry && entry->object->definition &&
+	    definition_has_segment(entry->object->definition, segment))
+		return true;
+	for (unsigned table = 0; table < DICTIONARY_TABLE_COUNT; table++) {
+		if (dictionary->tables[table].segment.object == segment.object)
+			return true;
+	}
+	FOR_EACH_STORED_OBJECT(object, edition) {
+		if (definition_has_segment(object->definition, segment))
+			return true;
+	}
+	return false;
+}
+
+static struct error *drop_orphans(struct dictionary *dictionary, struct edition **edition,
+				  struct arena *arena)
+{
+	struct segment *segments;
+	size_t count;
+
+	TRY(dictionary_refresh(dictionary, 0, edition));
+	TRY(segment_list(dictionary->engine, arena, &segments, &count));
+	for (size_t i = 0; i < count; i++) {
+		task_yield_if_long();
+		if (is_named(dictionary, *edition, segments[i]))
+			continue;
+		TRY(segment_drop(dictionary->engine, segments[i]));
+		stat_add(STAT_SEGMENTS_SWEPT, 1);
+		log_info("dropped segment %u, left behind by DDL that did not finish",
+			 segments[i].object);
+	}
+	return NULL;
+}
+
+/* Never queues for its lock: later DDL would have to wait behind it for the earlier. */
+static struct error *sweep(struct dictionary *dictionary)
+{
+	struct edition *edition = NULL;
+	struct arena arena = {0};
+	struct lock_group locks;
+
+	lock_group_init(&locks, dictionary->dlm, LOCK_GROUP_INSTANCE, 0);
+	TRY(enqueue_acquire(&locks, SEGMENTS_LOCK, LOCK_EX,
+			    &(struct enqueue_wait){.no_wait = true}));
+	struct error *error = drop_orphans(dictionary, &edition, &arena);
+	enqueue_release_all(&locks);
+	edition_release(edition);
+	arena_destroy(&arena);
+	return error;
+}
+
+/* Returns when asked to sweep, or at `deadline` unless that is 0. False means stop. */
+static bool await_request(struct sweeper *sweeper, nanoseconds deadline)
+{
+	const struct wait wait = {.event = WAIT_SWEEPER_IDLE, .deadline = deadline};
+
+	latch_acquire(&sweeper->latch);
+	while (!sweeper->wanted && !sweeper->stopping) {
+		if (wait_for(&sweeper->changed, &sweeper->latch, &wait) == WAKE_TIMED_OUT)
+			break;
+	}
+	sweeper->wanted = false;
+	bool stopping = sweeper->stopping;
+	latch_release(&sweeper->latch);
+	return !stopping;
+}
+
+static void run_sweeper(void *argument)
+{
+	struct sweeper *sweeper = argument;
+	nanoseconds retry = 0;
+
+	while (await_request(sweeper, retry)) {
+		struct error *error = sweep(sweeper->dictionary);
+
+		retry = error_is(error, "55P03") ? deadline_after(RETRY_INTERVAL) : 0;
+		if (retry || task_pending_interrupt() != INTERRUPT_NONE)
+			error_free(error);
+		else
+			log_and_free(error, "could not look for orphan segments");
+	}
+}
+
+static struct error *after_recovery(void *sweeper)
+{
+	sweeper_wake(sweeper);
+	return NULL;
+}
+
+struct sweeper *sweeper_create(struct dictionary *dictionary)
+{
+	struct sweeper *sweeper = NEW(struct sweeper);
+
+	sweeper->dictionary = dictionary;
+	sweeper->wanted = true;
+	engine_on_recovered(dictionary->engine, after_recovery, sweeper);
+	return sweeper;
+}
+
+void sweeper_start(struct sweeper *sweeper)
+{
+	sweeper->task = task_spawn(
+		&(struct task_options){.name = "SWEEP", .description = "drops orphan segments"},
+		run_sweeper, sweeper);
+}
+
+void sweeper_wake(struct sweeper *sweeper)
+{
+	latch_acquire(&sweeper->latch);
+	sweeper->wanted = true;
+	wake_all(&sweeper->changed);
+	latch_release(&sweeper->latch);
+}
+
+void sweeper_stop(struct sweeper *sweeper)
+{
+	if (!sweeper->task)
+		return;
+	latch_acquire(&sweeper->latch);
+	sweeper->stopping = true;
+	wake_all(&sweeper->changed);
+	latch_release(&sweeper->latch);
+	task_interrupt(sweeper->task, INTERRUPT_TERMINATE);
+	task_join(sweeper->task);
+	sweeper->task = NULL;
+}
+
+void sweeper_destroy(struct sweeper *sweeper)
+{
+	free(sweeper);
+}

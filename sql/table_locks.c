@@ -1,0 +1,133 @@
+#include "sql/table_locks.h"
+
+#include "sql/session.h"
+
+void table_locks_register(struct dlm *dlm)
+{
+	enqueue_register_type(dlm, &(struct enqueue_type){.type = {'T', 'M'},
+							  .wait_event = WAIT_TABLE_LOCK,
+							  .cached = true});
+	enqueue_register_type(dlm, &(struct enqueue_type){.type = {'L', 'P'},
+							  .wait_event = WAIT_TABLE_PIN,
+							  .cached = true});
+}
+
+struct enqueue_wait session_lock_wait(const struct sql_session *session)
+{
+	return (struct enqueue_wait){.timeout_us = (uint64_t)session->settings.lock_timeout * 1000};
+}
+
+static enum lock_mode mode_held(const struct table_locks *locks, struct resource_name resource)
+{
+	for (size_t i = locks->count; i-- > 0;) {
+		if (resource_name_equal(locks->steps[i].resource, resource))
+			return locks->steps[i].after;
+	}
+	return LOCK_NONE;
+}
+
+static struct error *name_table(struct error *error, const struct relation *table)
+{
+	if (!error_is(error, "55P03"))
+		return error;
+	error_free(error);
+	return error_new("55P03", "could not obtain lock on relation \"%s\"", table->name);
+}
+
+static struct error *hold(struct sql_session *session, const struct relation *table,
+			  struct resource_name resource, enum lock_mode mode, bool no_wait)
+{
+	struct table_locks *locks = &session->transaction.tables;
+	enum lock_mode before = mode_held(locks, resource);
+	struct enqueue_wait wait = session_lock_wait(session);
+
+	if (lock_mode_covers(before, mode))
+		return NULL;
+	wait.no_wait = no_wait;
+	TRY(name_table(enqueue_acquire(&session->transaction.locks, resource, mode, &wait), table));
+	if (locks->count == locks->capacity) {
+		locks->capacity = MAX(2 * locks->capacity, 8);
+		locks->steps = xrealloc(locks->steps, locks->capacity * sizeof(*locks->steps));
+	}
+	locks->steps[locks->count++] =
+		(struct table_lock_step){resource, before, lock_mode_join(before, mode)};
+	return NULL;
+}
+
+struct error *check_table_locks_enabled(const struct object *object)
+{
+	if (!object->definition->table || !object->definition->table->no_table_lock)
+		return NULL;
+	return error_hint(
+		error_new("55000", "table locks are disabled for \"%s\"", object->relation.name),
+		"Enable them with ALTER TABLE ... SET (table_lock = true).");
+}
+
+struct error *lock_table(struct sql_session *session, const struct relation *table,
+			 enum lock_mode mode, bool no_wait)
+{
+	return hold(session, table, TABLE_LOCK(table->id), mode, no_wait);
+}
+
+/*
+ * A table without table locks is pinned for the transaction instead. That is what turning its locks
+ * on again waits for.
+ */
+static struct error *lock_for_rows(struct sql_session *session, const struct dependency *dependency)
+{
+	const struct object *object = dependency->object;
+	const struct relation *table = &object->relation;
+
+	if (object->definition->table->no_table_lock)
+		return hold(session, table, TABLE_PIN(table->id), LOCK_CR, false);
+	return lock_table(session, table, dependency->use == RELATION_WRITE ? LOCK_CW : LOCK_CR,
+			  false);
+}
+
+static struct error *pin(struct sql_session *session, const struct relation *table)
+{
+	struct table_locks *locks = &session->transaction.tables;
+	struct enqueue_wait wait = session_lock_wait(session);
+
+	if (mode_held(locks, TABLE_LOCK(table->id)) != LOCK_NONE ||
+	    mode_held(locks, TABLE_PIN(table->id)) != LOCK_NONE)
+		return NULL;
+	return name_table(enqueue_acquire(&locks->pins, TABLE_PIN(table->id), LOCK_CR, &wait),
+			  table);
+}
+
+/* Pins come last: a statement that waits for TM must not keep DDL on other tables waiting. */
+struct error *lock_dependencies(struct sql_session *session, const struct resolver *resolver)
+{
+	for (size_t i = 0; i < resolver->count; i++) {
+		if (resolver->dependencies[i].use != RELATION_READ)
+			TRY(lock_for_rows(session, &resolver->dependencies[i]));
+	}
+	for (size_t i = 0; i < resolver->count; i++) {
+		const struct dependency *dependency = &resolver->dependencies[i];
+
+		if (dependency->use == RELATION_READ &&
+		    dependency->object->relation.kind == RELATION_TABLE)
+			TRY(pin(session, &dependency->object->relation));
+	}
+	return NULL;
+}
+
+void table_locks_rewind(struct sql_session *session, size_t count)
+{
+	struct table_locks *locks = &session->transaction.tables;
+	struct lock_group *group = &session->transaction.locks;
+
+	while (locks->count > count) {
+		const struct table_lock_step *step = &locks->steps[--locks->count];
+
+		if (step->before == LOCK_NONE) {
+			enqueue_release(group, step->resource);
+		} else {
+			struct error *error =
+				enqueue_convert(group, step->resource, step->before, NULL);
+
+			ASSERT(!error);
+		}
+	}
+}
