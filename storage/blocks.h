@@ -105,6 +105,8 @@ void blocks_set_consistent_read(struct blocks *blocks, consistent_read_hook *hoo
 
 /* Drops a dead object's blocks, and their lock elements, from this instance's cache. Waits. */
 void blocks_discard_object(struct blocks *blocks, object_number object);
+/* The same for some adjacent blocks of an object. */
+void blocks_discard_range(struct blocks *blocks, struct block_ref first, uint32_t count);
 
 /* The cache */
 

@@ -9,6 +9,7 @@
 #include "storage/transaction/keeper.h"
 
 #define SMON_INTERVAL (200 * MILLISECOND)
+#define SHRINK_INTERVAL (2 * SECOND)
 
 struct smon {
 	struct engine *engine;
@@ -16,6 +17,8 @@ struct smon {
 	void *context;
 	struct task *monitor;
 	struct task *reporter;
+	nanoseconds next_shrink;
+	scn_t shrink_scn;
 
 	struct latch latch;
 	struct wait_queue wake;
@@ -63,6 +66,21 @@ static struct error *recover(struct smon *smon)
 	return smon->recovered ? smon->recovered(smon->context) : NULL;
 }
 
+/* Shrinking lags by an interval, so that a ring is not cut back between two bursts of work. */
+static struct error *shrink_rollback_segments(struct smon *smon)
+{
+	struct rollback_segment *segment;
+	scn_t scn = smon->shrink_scn;
+
+	if (time_now() < smon->next_shrink)
+		return NULL;
+	smon->next_shrink = deadline_after(SHRINK_INTERVAL);
+	smon->shrink_scn = horizon_get_trailing(smon->engine);
+	for (unsigned i = 0; (segment = rollback_segment_at(smon->engine, i)); i++)
+		TRY(ring_shrink(smon->engine, &segment->ring, scn));
+	return NULL;
+}
+
 static struct wait next_tick(void)
 {
 	return (struct wait){.event = WAIT_SMON_TIMER,
@@ -99,6 +117,7 @@ static void run_monitor(void *argument)
 			report_failure(recover(smon), "finish recovery");
 		report_failure(allocator_publish_notes(smon->engine, horizon_get(smon->engine)),
 			       "record free space");
+		report_failure(shrink_rollback_segments(smon), "shrink a rollback segment");
 	}
 }
 

@@ -1,5 +1,6 @@
 /*
- * SMON, the system monitor, rolls back what dead instances left open and publishes free space. A
+ * SMON, the system monitor, rolls back what dead instances left open, publishes free space and
+ * shrinks rollback segments. A
  * second task reports the horizon, which must not stand still during a long rollback.
  */
 #pragma once

@@ -55,7 +55,7 @@ static struct error *add_run(struct build *build)
 		sorted++;
 	if (sorted < count)
 		qsort(entries, count, sizeof(*entries), compare_entries);
-	TRY(grow_add(build->engine, build->tree, 0, entries, count));
+	TRY(grow_load(build->engine, build->tree, entries, count));
 	build->run.size = 0;
 	arena_reset(&build->keys);
 	return NULL;

@@ -14,13 +14,8 @@ struct checker {
 static struct error *copy_node(struct checker *checker, block_address address,
 			       struct node_image *image)
 {
-	struct block_reading reading;
-
-	TRY(node_read(checker->engine, checker->tree, address, &reading));
-	memcpy(image, reading.block, BLOCK_SIZE);
-	block_reading_release(&reading);
 	task_yield_if_long();
-	return NULL;
+	return node_copy(checker->engine, checker->tree, address, image);
 }
 
 static bool entry_is_inside(const struct node_image *image, uint16_t offset)
@@ -36,6 +31,8 @@ static const char *find_fault(const struct node_image *image, unsigned level, st
 	const struct btree_node *node = &image->node;
 	struct position previous = position_of(low);
 
+	if (node_is_gone(node))
+		return "it is empty, but still in its index";
 	if (node->level != level)
 		return "it lies at the wrong level";
 	for (unsigned i = 0; i < node->count + (node->right ? 1U : 0U); i++) {

@@ -41,15 +41,24 @@ static void copy_range(struct cursor *cursor, const struct btree_node *leaf)
 /* Entries that a later split moves right were copied already, or came after the snapshot. */
 static struct error *read_forward(struct cursor *cursor, struct block_reading *reading)
 {
-	if (cursor->next_leaf)
+	if (cursor->next_leaf) {
 		TRY(node_read(cursor->engine, cursor->tree, cursor->next_leaf, reading));
-	else
+		if (node_is_gone(reading->block)) {
+			block_reading_release(reading);
+			cursor->next_leaf = 0;
+		}
+	}
+	if (!cursor->next_leaf)
 		TRY(path_read_leaf(cursor->engine, cursor->tree, &cursor->low, reading));
 	const struct btree_node *leaf = reading->block;
 
 	copy_range(cursor, leaf);
 	cursor->next_leaf = leaf->right;
 	cursor->more_leaves = leaf->right && entry_compare(node_high_key(leaf), &cursor->high) < 0;
+	if (cursor->more_leaves) {
+		cursor->edge.entry = entry_copy(node_high_key(leaf), cursor->edge.key);
+		cursor->low = position_of(cursor->edge.entry);
+	}
 	return NULL;
 }
 

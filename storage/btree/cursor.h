@@ -11,7 +11,7 @@ struct cursor {
 	bool backward;
 	bool more_leaves;
 	block_address next_leaf; /* going forward; 0 before the first */
-	struct held_entry edge;	 /* going backward: where the last leaf began */
+	struct held_entry edge;	 /* where the last leaf ended or, going backward, began */
 	unsigned given, count;
 	uint16_t offsets[NODE_MAX_ENTRIES];
 	uint8_t entries[BLOCK_SIZE];

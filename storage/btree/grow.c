@@ -21,6 +21,29 @@ bool grow_place(struct node_edit *edit, struct entry entry)
 	return true;
 }
 
+/*
+ * Enters a child in its parent, given a link to it that was seen at `seen`. If the parent has lost
+ * a child since, it may have been this one, so the entry is left to the next writer that misses it.
+ */
+static struct error *enter_child(struct engine *engine, const struct btree *tree, unsigned level,
+				 struct entry entry, scn_t seen)
+{
+	struct position position = position_of(entry);
+	struct node_edit edit;
+
+	for (;;) {
+		TRY(path_edit(engine, tree, &position, level, &edit));
+		block_address address = edit.node->header.address;
+		bool done =
+			(level == 1 && edit.node->dropped_scn > seen) || grow_place(&edit, entry);
+
+		TRY(grow_finish_edit(engine, tree, &edit));
+		if (done)
+			return NULL;
+		TRY(grow_split(engine, tree, address, entry));
+	}
+}
+
 struct error *grow_finish_edit(struct engine *engine, const struct btree *tree,
 			       struct node_edit *edit)
 {
@@ -29,7 +52,7 @@ struct error *grow_finish_edit(struct engine *engine, const struct btree *tree,
 	change_close(edit->change, edit->buffer);
 	if (!edit->missing.entry.child)
 		return NULL;
-	return grow_add(engine, tree, level + 1, &edit->missing.entry, 1);
+	return enter_child(engine, tree, level + 1, edit->missing.entry, edit->missing_scn);
 }
 
 static bool starts_new_key(const struct btree_node *node, unsigned index)
@@ -64,6 +87,7 @@ struct split {
 	struct buffer *fresh[2]; /* the right half; for the root, the left half too */
 	block_address addresses[2];
 	unsigned fresh_count;
+	scn_t scn;
 	struct held_entry separator; /* its child is 0 until the node is split */
 };
 
@@ -124,12 +148,12 @@ static struct error *split_pinned(struct engine *engine, const struct btree *tre
 		const struct btree_node *node = buffer_data(split->old);
 
 		*level = node->level;
-		if (!node_has_room(node, incoming))
+		if (!node_is_gone(node) && !node_has_room(node, incoming))
 			divide(split, incoming);
 	}
 	for (unsigned i = 0; !split->separator.entry.child && i < pinned; i++)
 		change_format(split->change, split->fresh[i], BLOCK_EMPTY);
-	change_commit(split->change);
+	split->scn = change_commit(split->change);
 	if (!error)
 		buffer_release(split->old);
 	while (pinned)
@@ -155,11 +179,11 @@ struct error *grow_split(struct engine *engine, const struct btree *tree, block_
 	}
 	if (address == btree_root(tree))
 		return NULL;
-	return grow_add(engine, tree, level + 1, &split.separator.entry, 1);
+	return enter_child(engine, tree, level + 1, split.separator.entry, split.scn);
 }
 
-struct error *grow_add(struct engine *engine, const struct btree *tree, unsigned level,
-		       const struct entry *entries, size_t count)
+struct error *grow_load(struct engine *engine, const struct btree *tree,
+			const struct entry *entries, size_t count)
 {
 	struct node_edit edit;
 
@@ -167,7 +191,7 @@ struct error *grow_add(struct engine *engine, const struct btree *tree, unsigned
 		struct position position = position_of(entries[done]);
 		bool full = false;
 
-		TRY(path_edit(engine, tree, &position, level, &edit));
+		TRY(path_edit(engine, tree, &position, 0, &edit));
 		block_address address = edit.node->header.address;
 
 		while (!full && done < count) {

@@ -17,6 +17,6 @@ MUST_USE struct error *grow_finish_edit(struct engine *engine, const struct btre
 MUST_USE struct error *grow_split(struct engine *engine, const struct btree *tree,
 				  block_address address, struct entry incoming);
 
-/* Adds entries that are in order, as many under one pin as the node takes. */
-MUST_USE struct error *grow_add(struct engine *engine, const struct btree *tree, unsigned level,
-				const struct entry *entries, size_t count);
+/* Adds leaf entries that are in order, as many under one pin as the leaf takes. */
+MUST_USE struct error *grow_load(struct engine *engine, const struct btree *tree,
+				 const struct entry *entries, size_t count);

@@ -10,6 +10,7 @@
 #include "storage/btree/cursor.h"
 #include "storage/btree/evidence.h"
 #include "storage/btree/grow.h"
+#include "storage/btree/merge.h"
 #include "storage/btree/purge.h"
 #include "storage/transaction/state.h"
 
@@ -57,10 +58,12 @@ static struct error *make_room(struct insertion *insertion, block_address leaf)
 {
 	bool purged;
 
-	TRY(purge_leaf(insertion->tree, insertion->transaction, leaf, NULL, insertion->arena,
-		       &purged));
-	return purged ? NULL
-		      : grow_split(insertion->engine, insertion->tree, leaf, insertion->entry);
+	TRY(purge_leaf(insertion->tree, insertion->transaction, leaf, PURGE_IF_SAMPLE_DEAD, NULL,
+		       insertion->arena, &purged));
+	if (purged)
+		return NULL;
+	TRY(merge_some_leaves(insertion->tree, insertion->transaction, insertion->arena));
+	return grow_split(insertion->engine, insertion->tree, leaf, insertion->entry);
 }
 
 static struct error *insert_plain(struct insertion *insertion)
@@ -153,8 +156,8 @@ static struct error *insert_unique(struct insertion *insertion)
 
 		TRY(grow_finish_edit(insertion->engine, tree, &edit));
 		if (placed && (state.rivals + 1) % PURGE_KEY_EVERY == 0)
-			return purge_leaf(tree, insertion->transaction, state.leaf, &start.key,
-					  insertion->arena, &purged);
+			return purge_leaf(tree, insertion->transaction, state.leaf, PURGE_KEY,
+					  &start.key, insertion->arena, &purged);
 		if (placed)
 			return NULL;
 		if (cleared) {
@@ -184,6 +187,8 @@ struct error *btree_insert(const struct btree *tree, struct transaction *transac
 	if (!key.bytes.data)
 		return NULL;
 	TRY(key_check_size(key.bytes));
+	/* Holds the horizon back, so that no node that this call has heard of is used again. */
+	(void)snapshot_take(transaction);
 	TRY(tree->unique && !key.may_repeat ? insert_unique(&insertion) : insert_plain(&insertion));
 	*conflict = insertion.conflict;
 	return NULL;

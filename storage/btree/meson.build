@@ -5,6 +5,7 @@ storage_sources += files(
   'evidence.c',
   'grow.c',
   'insert.c',
+  'merge.c',
   'node.c',
   'path.c',
   'purge.c',

@@ -62,6 +62,8 @@ static size_t offsets_end(const struct btree_node *node)
 
 struct error *node_validate(const struct btree_node *node, struct block_ref ref)
 {
+	if (node_is_gone(node) && !node->count && !node->level && !node->right)
+		return NULL;
 	if (node->header.kind != BLOCK_BTREE || node->level > MAX_LEVEL ||
 	    node->entries_start > BLOCK_SIZE || offsets_end(node) > node->entries_start ||
 	    (node->level && !node->count) || !node->right != !node->high_key)

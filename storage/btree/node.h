@@ -1,7 +1,8 @@
 /*
  * One block of a B-link tree. Entries are ordered by key and then by row address. Every node but
  * the last of its level has a high key, which its entries lie below, and a link to its right
- * neighbour. Nodes never merge, so a reader that came by a stale path only has to move right.
+ * neighbour. A node's low bound never changes, so a reader that came by a stale path only has to
+ * move right, or to start again if the node is gone.
  */
 #pragma once
 
@@ -10,7 +11,7 @@
 
 struct btree_node {
 	struct block_header header;
-	scn_t dropped_scn; /* older snapshots may miss entries here */
+	scn_t dropped_scn; /* when it last lost an entry; older snapshots may miss rows in a leaf */
 	block_address right;
 	uint32_t revision; /* rises whenever an entry leaves, or is vouched for again */
 	uint16_t level;	   /* 0 in a leaf */
@@ -64,6 +65,13 @@ static inline struct entry node_high_key(const struct btree_node *node)
 	return entry_decode((const uint8_t *)node + node->high_key, node->level);
 }
 
+/* A leaf that was merged into its neighbour. */
+static inline bool node_is_gone(const struct btree_node *node)
+{
+	return node->header.kind == BLOCK_EMPTY;
+}
+
+/* One that is gone passes. */
 MUST_USE struct error *node_validate(const struct btree_node *node, struct block_ref ref);
 
 /* The number of entries before the position. */

@@ -13,6 +13,27 @@ struct error *node_read(struct engine *engine, const struct btree *tree, block_a
 	return error;
 }
 
+struct error *node_copy(struct engine *engine, const struct btree *tree, block_address address,
+			struct node_image *image)
+{
+	struct block_reading reading;
+
+	TRY(node_read(engine, tree, address, &reading));
+	memcpy(image, reading.block, BLOCK_SIZE);
+	block_reading_release(&reading);
+	return NULL;
+}
+
+/* A leaf's links go in the same change as the leaf, so a fresh search cannot meet it again. */
+static struct error *note_gone(const struct btree *tree, block_address address, block_address *gone)
+{
+	if (address == *gone)
+		return corrupt_block(btree_ref(tree, address),
+				     "it is empty, but still in its index");
+	*gone = address;
+	return NULL;
+}
+
 /* The entry of a branch whose child holds the position, or what lies just before it. */
 static struct entry choose_child(const struct btree_node *node, const struct position *position,
 				 bool before)
@@ -43,16 +64,23 @@ static struct error *descend(struct engine *engine, const struct btree *tree,
 			     const struct position *position, struct block_reading *reading,
 			     struct held_entry *low)
 {
-	for (block_address address = btree_root(tree);;) {
-		TRY(node_read(engine, tree, address, reading));
-		struct entry step = next_step(reading->block, position, low != NULL);
+	block_address gone = 0;
 
+	for (struct entry step = {.child = btree_root(tree)};;) {
+		block_address address = step.child;
+
+		TRY(node_read(engine, tree, address, reading));
+		bool is_gone = node_is_gone(reading->block);
+
+		step = is_gone ? (struct entry){.child = btree_root(tree)}
+			       : next_step(reading->block, position, low != NULL);
 		if (!step.child)
 			return NULL;
 		if (low)
 			low->entry = entry_copy(step, low->key);
-		address = step.child;
 		block_reading_release(reading);
+		if (is_gone)
+			TRY(note_gone(tree, address, &gone));
 	}
 }
 
@@ -99,6 +127,7 @@ struct error *path_edit(struct engine *engine, const struct btree *tree,
 			const struct position *position, unsigned level, struct node_edit *edit)
 {
 	block_address address = 0;
+	block_address gone = 0;
 
 	edit->missing.entry.child = 0;
 	for (;;) {
@@ -110,7 +139,10 @@ struct error *path_edit(struct engine *engine, const struct btree *tree,
 		const struct btree_node *node = edit->node = buffer_data(edit->buffer);
 		struct error *error = node_validate(node, ref);
 
-		if (!error && node->level != level) {
+		if (!error && node_is_gone(node)) {
+			error = note_gone(tree, address, &gone);
+			address = 0;
+		} else if (!error && node->level != level) {
 			/* Only the root changes its level, when it splits. */
 			if (address != btree_root(tree))
 				error = corrupt_block(ref, "it lies at the wrong level");
@@ -120,6 +152,7 @@ struct error *path_edit(struct engine *engine, const struct btree *tree,
 				return NULL;
 			edit->missing.entry = entry_copy(node_high_key(node), edit->missing.key);
 			address = edit->missing.entry.child = node->right;
+			edit->missing_scn = scn_current();
 		}
 		change_close(edit->change, edit->buffer);
 		TRY(error);

@@ -18,6 +18,9 @@ static inline struct block_ref btree_ref(const struct btree *tree, block_address
 MUST_USE struct error *node_read(struct engine *engine, const struct btree *tree,
 				 block_address address, struct block_reading *reading);
 
+MUST_USE struct error *node_copy(struct engine *engine, const struct btree *tree,
+				 block_address address, struct node_image *image);
+
 /* An entry that outlives the pin of its node. */
 struct held_entry {
 	struct entry entry;
@@ -42,6 +45,7 @@ struct node_edit {
 	/* If the parent did not know the node, the entry that it lacks. Otherwise its child is 0.
 	 */
 	struct held_entry missing;
+	scn_t missing_scn; /* when that link was seen */
 };
 
 /* Pins the node of this level in which an entry at the position belongs. */

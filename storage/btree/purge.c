@@ -58,7 +58,7 @@ static struct error *drop_dead(struct purge *purge, struct engine *engine, bool 
 	TRY(change_open(engine, 1, ref, PIN_WRITE, &change, &buffer));
 	const struct btree_node *node = buffer_data(buffer);
 
-	*dropped_any = node->revision == purge->leaf.node.revision;
+	*dropped_any = !node_is_gone(node) && node->revision == purge->leaf.node.revision;
 	if (*dropped_any) {
 		image_begin(&kept, node);
 		kept.node.dropped_scn = MAX(node->dropped_scn, purge->horizon.scn);
@@ -75,27 +75,26 @@ static struct error *drop_dead(struct purge *purge, struct engine *engine, bool 
 }
 
 struct error *purge_leaf(const struct btree *tree, struct transaction *transaction,
-			 block_address leaf, const struct slice *key, struct arena *arena,
-			 bool *dropped_any)
+			 block_address leaf, enum purge_scope scope, const struct slice *key,
+			 struct arena *arena, bool *dropped_any)
 {
 	struct engine *engine = transaction->engine;
 	struct purge purge = {tree, {horizon_get(engine), transaction}, arena};
 	const struct btree_node *node = &purge.leaf.node;
-	struct block_reading reading;
 
 	*dropped_any = false;
-	TRY(node_read(engine, tree, leaf, &reading));
-	memcpy(&purge.leaf, reading.block, BLOCK_SIZE);
-	block_reading_release(&reading);
-	if (node->level)
+	TRY(node_copy(engine, tree, leaf, &purge.leaf));
+	if (node->level || purge.horizon.scn == SCN_NONE)
 		return NULL;
-	if (key) {
+	if (scope == PURGE_KEY) {
 		struct position end = {*key, {UINT32_MAX, UINT16_MAX}};
 
 		TRY(find_dead(&purge, node_search(node, &(struct position){*key}),
 			      node_search(node, &end), 1));
 	} else {
-		TRY(find_dead(&purge, 0, node->count, node->count / SAMPLES + 1));
+		unsigned samples = scope == PURGE_IF_SAMPLE_DEAD ? SAMPLES : 1;
+
+		TRY(find_dead(&purge, 0, node->count, node->count / samples + 1));
 		if (purge.dead_count)
 			TRY(find_dead(&purge, 0, node->count, 1));
 	}

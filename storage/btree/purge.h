@@ -7,10 +7,14 @@
 
 #include "storage/btree/path.h"
 
-/*
- * Looks at the entries of one key or, for NULL, at all; then a few are sampled first, and a leaf
- * that seems alive is left alone. `arena` is for scratch.
- */
+/* Which entries to examine. A leaf that seems alive is left alone. */
+enum purge_scope {
+	PURGE_KEY,
+	PURGE_IF_FIRST_DEAD,
+	PURGE_IF_SAMPLE_DEAD,
+};
+
+/* `key` is for PURGE_KEY, and `arena` for scratch. */
 MUST_USE struct error *purge_leaf(const struct btree *tree, struct transaction *transaction,
-				  block_address leaf, const struct slice *key, struct arena *arena,
-				  bool *dropped_any);
+				  block_address leaf, enum purge_scope scope,
+				  const struct slice *key, struct arena *arena, bool *dropped_any);

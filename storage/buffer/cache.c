@@ -310,8 +310,8 @@ static void drop(struct buffer *buffer)
 	cache_put_element(cache, element);
 }
 
-/* Does one step towards discarding the buffer. False once it is not the object's. */
-static bool discard_step(struct buffer *buffer, object_number object)
+/* Does one step towards discarding the buffer. False once it is not among these blocks. */
+static bool discard_step(struct buffer *buffer, struct block_ref first, uint32_t count)
 {
 	struct redo *redo = buffer->cache->blocks->redo;
 
@@ -320,7 +320,7 @@ static bool discard_step(struct buffer *buffer, object_number object)
 	struct latch *latch = latch_of(buffer);
 	scn_t scn = buffer->scn;
 
-	if (buffer->ref.object != object) {
+	if (buffer->ref.object != first.object || buffer->ref.address - first.address >= count) {
 		latch_release(latch);
 		return false;
 	}
@@ -340,16 +340,21 @@ static bool discard_step(struct buffer *buffer, object_number object)
 	return true;
 }
 
-void blocks_discard_object(struct blocks *blocks, object_number object)
+void blocks_discard_range(struct blocks *blocks, struct block_ref first, uint32_t count)
 {
 	struct cache *cache = blocks->cache;
 
 	for (size_t i = 0; i < cache->size; i++) {
-		while (discard_step(&cache->buffers[i], object))
+		while (discard_step(&cache->buffers[i], first, count))
 			continue;
 		if (i % 256 == 0)
 			task_yield_if_long();
 	}
+}
+
+void blocks_discard_object(struct blocks *blocks, object_number object)
+{
+	blocks_discard_range(blocks, (struct block_ref){.object = object}, UINT32_MAX);
 	blocks_set_pool(blocks, object, POOL_DEFAULT);
 }
 

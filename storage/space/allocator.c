@@ -18,6 +18,7 @@ struct stock {
 struct note {
 	struct segment segment;
 	block_address block;
+	bool retired;
 	scn_t scn;
 };
 
@@ -204,15 +205,23 @@ struct error *allocator_insert_target(struct engine *engine, struct block_source
 	return error;
 }
 
-void allocator_note_room(struct engine *engine, struct segment segment, block_address block,
-			 scn_t scn)
+static void add_note(struct allocator *allocator, struct note note)
 {
-	struct allocator *allocator = engine->allocator;
-	struct note note = {.segment = segment, .block = block, .scn = scn};
-
 	latch_acquire(&allocator->latch);
 	bytes_append(&allocator->notes, &note, sizeof(note));
 	latch_release(&allocator->latch);
+}
+
+void allocator_note_room(struct engine *engine, struct segment segment, block_address block,
+			 scn_t scn)
+{
+	add_note(engine->allocator, (struct note){segment, block, false, scn});
+}
+
+void allocator_note_retired(struct engine *engine, struct segment segment, block_address block,
+			    scn_t scn)
+{
+	add_note(engine->allocator, (struct note){segment, block, true, scn});
 }
 
 static struct error *publish(struct engine *engine, struct note note)
@@ -274,6 +283,11 @@ struct error *allocator_give_back(struct engine *engine)
 	struct allocator *allocator = engine->allocator;
 
 	latch_acquire(&allocator->latch);
+	struct note *notes = (struct note *)allocator->notes.data;
+
+	for (size_t i = 0; i < allocator->notes.size / sizeof(*notes); i++)
+		if (!notes[i].retired)
+			notes[i].scn = SCN_NONE;
 	HASH_FOR_EACH(stock, &allocator->stocks, struct stock, link) {
 		struct note note = {.segment = stock->segment, .block = stock->insert_target};
 
@@ -285,7 +299,7 @@ struct error *allocator_give_back(struct engine *engine)
 		}
 	}
 	latch_release(&allocator->latch);
-	return allocator_publish_notes(engine, SCN_INFINITE);
+	return allocator_publish_notes(engine, SCN_NONE);
 }
 
 void allocator_forget(struct engine *engine, object_number object)

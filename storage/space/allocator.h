@@ -40,10 +40,15 @@ MUST_USE struct error *allocator_insert_target(struct engine *engine, struct blo
 void allocator_note_room(struct engine *engine, struct segment segment, block_address block,
 			 scn_t scn);
 
+/* The same for a block that nobody may use before then, not even after a clean stop. */
+void allocator_note_retired(struct engine *engine, struct segment segment, block_address block,
+			    scn_t scn);
+
 /* Enters the notes up to `horizon` in the space map, where all instances find them. */
 MUST_USE struct error *allocator_publish_notes(struct engine *engine, scn_t horizon);
 
-/* Before a clean stop: publishes all notes, and the blocks that were taken and not filled. */
+/* Before a clean stop: publishes the notes that need not wait, and the blocks that were taken and
+ * not filled. */
 MUST_USE struct error *allocator_give_back(struct engine *engine);
 
 /* Forgets a segment that is being dropped. Waits. */

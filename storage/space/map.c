@@ -189,6 +189,22 @@ struct error *map_free(struct engine *engine, struct segment segment)
 	return free_in_group(engine, header_group, segment.object);
 }
 
+struct error *map_free_extent(struct engine *engine, struct extent extent)
+{
+	struct change *change;
+	struct buffer *buffer;
+
+	TRY(change_open(engine, 1, map_ref(engine, group_of(engine, extent.first)), PIN_WRITE,
+			&change, &buffer));
+	const struct map_block *map = buffer_data(buffer);
+
+	for (uint32_t i = 0; i < extent.blocks / UNIT_BLOCKS; i++)
+		CHANGE_SET(change, buffer, map->units[unit_of(engine, extent.first) + i],
+			   (struct unit){0});
+	change_close(change, buffer);
+	return NULL;
+}
+
 struct error *map_walk(struct engine *engine, unit_visitor *visit, void *context)
 {
 	struct map_block map;

@@ -25,6 +25,8 @@ MUST_USE struct error *map_allocate(struct engine *engine, object_number owner, 
 /* Frees all that the object owns, the unit with its header last. */
 MUST_USE struct error *map_free(struct engine *engine, struct segment segment);
 
+MUST_USE struct error *map_free_extent(struct engine *engine, struct extent extent);
+
 /* Calls `visit`, which may wait, for each unit that has an owner. */
 typedef struct error *unit_visitor(void *context, block_address first, struct unit unit);
 MUST_USE struct error *map_walk(struct engine *engine, unit_visitor *visit, void *context);

@@ -102,6 +102,28 @@ struct error *segment_extend(struct engine *engine, struct segment segment, uint
 	return full ? too_many_extents(segment) : NULL;
 }
 
+struct error *segment_free_extent(struct engine *engine, struct segment segment,
+				  struct extent extent)
+{
+	struct change *change;
+	struct buffer *buffer;
+	uint32_t index = 1;
+
+	TRY(change_open(engine, 1, segment_header_ref(segment), PIN_WRITE, &change, &buffer));
+	const struct segment_header *header = buffer_data(buffer);
+	uint32_t last = header->extent_count - 1;
+
+	while (index <= last && header->extents[index].first != extent.first)
+		index++;
+	ASSERT(index <= last);
+	CHANGE_SET(change, buffer, header->extents[index], header->extents[last]);
+	CHANGE_SET(change, buffer, header->extent_count, last);
+	CHANGE_SET(change, buffer, header->allocated_blocks,
+		   header->allocated_blocks - extent.blocks);
+	change_close(change, buffer);
+	return map_free_extent(engine, extent);
+}
+
 static struct error *serve_purge(void *context, const struct cgs_message *request,
 				 struct bytes *reply)
 {

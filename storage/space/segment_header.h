@@ -34,5 +34,9 @@ MUST_USE struct error *segment_extend(struct engine *engine, struct segment segm
 				      uint32_t least_units, uint32_t most_units,
 				      struct extent *extent);
 
+/* Frees an extent of a segment that has no high-water mark. It must have left every cache. */
+MUST_USE struct error *segment_free_extent(struct engine *engine, struct segment segment,
+					   struct extent extent);
+
 /* Verifies that each segment's extents lie in units that the space map gives to it. */
 MUST_USE struct error *segments_check(struct engine *engine);

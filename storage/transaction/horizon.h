@@ -14,3 +14,6 @@ void horizon_destroy(struct horizon *horizon);
 void horizon_report(struct engine *engine);
 
 scn_t horizon_get(const struct engine *engine);
+
+/* An index purge reads rows as of the horizon, which moves on meanwhile. None reads as of less. */
+scn_t horizon_get_trailing(const struct engine *engine);

@@ -1,6 +1,7 @@
 /* The instance's transactions as a whole: their lives, their snapshots and v$transaction. */
 #include "common/view.h"
 #include "dlm/enqueue.h"
+#include "storage/transaction/horizon.h"
 #include "storage/transaction/state.h"
 
 struct transaction_list {
@@ -90,15 +91,19 @@ void transaction_destroy(struct transaction *transaction)
 }
 
 /* The clock is read first. A snapshot that this scan misses reads it later, and so is no older. */
-scn_t transaction_list_oldest_snapshot(struct transaction_list *list)
+struct oldest transaction_list_oldest(struct engine *engine)
 {
-	scn_t oldest = scn_current();
+	struct transaction_list *list = engine->transactions;
+	struct oldest oldest = {scn_current(), horizon_get(engine)};
 
 	latch_acquire(&list->latch);
 	LIST_FOR_EACH(transaction, &list->transactions, struct transaction, link) {
 		scn_t snapshot = transaction->oldest_snapshot;
+		scn_t horizon = transaction->oldest_horizon;
 
-		oldest = MIN(oldest, snapshot);
+		if (snapshot != SCN_INFINITE)
+			oldest = (struct oldest){MIN(oldest.snapshot, snapshot),
+						 MIN(oldest.horizon, horizon)};
 	}
 	latch_release(&list->latch);
 	return oldest;
@@ -106,8 +111,11 @@ scn_t transaction_list_oldest_snapshot(struct transaction_list *list)
 
 struct snapshot snapshot_take(struct transaction *transaction)
 {
-	if (transaction->oldest_snapshot == SCN_INFINITE)
+	if (transaction->oldest_snapshot == SCN_INFINITE) {
+		atomic_store_explicit(&transaction->oldest_horizon,
+				      horizon_get(transaction->engine), memory_order_relaxed);
 		transaction->oldest_snapshot = scn_current();
+	}
 	return (struct snapshot){scn_current(), transaction, transaction->changes, false};
 }
 

@@ -29,6 +29,7 @@ struct transaction {
 	uint64_t lock_timeout_ms;
 	struct list link;
 	_Atomic scn_t oldest_snapshot; /* SCN_INFINITE with none */
+	_Atomic scn_t oldest_horizon;  /* the horizon when that was taken */
 	savepoint changes;	       /* never lowered by a rollback to a savepoint */
 
 	/* These describe the open transaction. */
@@ -52,8 +53,13 @@ static inline struct resource_name xid_resource(const char *type, struct xid xid
 struct transaction_list *transaction_list_create(struct engine *engine);
 void transaction_list_destroy(struct transaction_list *list);
 
-/* The oldest snapshot in use on this instance; its SCN if there is none. */
-scn_t transaction_list_oldest_snapshot(struct transaction_list *list);
+/* The least that is in use on this instance, or will be. */
+struct oldest {
+	scn_t snapshot;
+	scn_t horizon;
+};
+
+struct oldest transaction_list_oldest(struct engine *engine);
 
 /*
  * Begins the transaction if need be, and makes room for an undo record with this many bytes after

@@ -14,7 +14,7 @@ static struct ring_extent *new_extent(struct ring *ring, struct extent blocks, s
 	struct ring_extent *extent = NEW(struct ring_extent);
 
 	extent->blocks = blocks;
-	extent->number = ring->statistics.extents++;
+	ring->statistics.extents++;
 	extent->newest_end = newest_end;
 	ring->statistics.blocks += blocks.blocks;
 	return extent;
@@ -50,7 +50,7 @@ void ring_destroy(struct ring *ring)
 		free(extent);
 }
 
-static void move_head(struct ring *ring, struct ring_extent *extent)
+static void drop_spare_blocks(struct ring *ring, const struct ring_extent *extent)
 {
 	unsigned kept = 0;
 
@@ -58,6 +58,11 @@ static void move_head(struct ring *ring, struct ring_extent *extent)
 		if (ring->spare[i].extent != extent)
 			ring->spare[kept++] = ring->spare[i];
 	ring->spare_count = kept;
+}
+
+static void move_head(struct ring *ring, struct ring_extent *extent)
+{
+	drop_spare_blocks(ring, extent);
 	ring->head = extent;
 	ring->statistics.head_block = 0;
 	ring->statistics.wraps++;
@@ -186,12 +191,63 @@ void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn)
 	lease->cursor = (struct undo_cursor){0};
 }
 
+static bool is_surplus(const struct ring *ring, const struct ring_extent *extent, scn_t scn)
+{
+	uint64_t rest = (uint64_t)(ring->statistics.blocks - extent->blocks.blocks) * BLOCK_SIZE;
+
+	return extent != ring->head &&
+	       extent->blocks.first != ring->segment.header + RESERVED_BLOCKS && !extent->users &&
+	       extent->newest_end <= scn && rest >= current_parameters()->rollback_optimal_size;
+}
+
+/* Takes such an extent out of the ring, if there is one. */
+static struct extent take_surplus(struct ring *ring, scn_t scn)
+{
+	struct extent blocks = {0};
+
+	latch_acquire(&ring->latch);
+	LIST_FOR_EACH(extent, &ring->extents, struct ring_extent, link) {
+		if (!is_surplus(ring, extent, scn))
+			continue;
+		blocks = extent->blocks;
+		drop_spare_blocks(ring, extent);
+		list_remove(&extent->link);
+		free(extent);
+		ring->statistics.extents--;
+		ring->statistics.blocks -= blocks.blocks;
+		ring->statistics.shrinks++;
+		break;
+	}
+	latch_release(&ring->latch);
+	return blocks;
+}
+
+struct error *ring_shrink(struct engine *engine, struct ring *ring, scn_t scn)
+{
+	uint16_t number = ring->segment.object;
+	struct buffer *table;
+
+	for (;;) {
+		struct extent blocks = take_surplus(ring, scn);
+
+		if (!blocks.blocks)
+			return NULL;
+		/* X on the segment's one element takes its blocks out of all other caches. */
+		TRY(buffer_get(engine->blocks, undo_ref(number, ring->segment.header + 1),
+			       PIN_WRITE, &table));
+		buffer_release(table);
+		blocks_discard_range(engine->blocks, undo_ref(number, blocks.first), blocks.blocks);
+		TRY(segment_free_extent(engine, ring->segment, blocks));
+	}
+}
+
 struct ring_statistics ring_statistics(struct ring *ring)
 {
 	latch_acquire(&ring->latch);
 	struct ring_statistics statistics = ring->statistics;
 
-	statistics.head_extent = ring->head->number;
+	for (struct list *link = ring->extents.next; link != &ring->head->link; link = link->next)
+		statistics.head_extent++;
 	latch_release(&ring->latch);
 	return statistics;
 }

@@ -17,7 +17,6 @@
 struct ring_extent {
 	struct list link;
 	struct extent blocks;
-	uint32_t number;
 	uint32_t users;	  /* open transactions with undo here */
 	scn_t newest_end; /* of the others */
 };
@@ -32,7 +31,7 @@ struct undo_cursor {
 
 struct ring_statistics {
 	uint32_t extents, blocks, head_extent, head_block;
-	uint64_t wraps, extends;
+	uint64_t wraps, extends, shrinks;
 };
 
 struct ring {
@@ -67,5 +66,11 @@ void ring_lease_block(struct ring *ring, struct ring_lease *lease, block_address
 
 /* Ends the lease of a transaction that ended at `scn`. */
 void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn);
+
+/*
+ * Frees the extents that nobody has needed since `scn`, while the ring is larger than
+ * rollback_optimal_size. Nobody may have the address of undo as old as that.
+ */
+MUST_USE struct error *ring_shrink(struct engine *engine, struct ring *ring, scn_t scn);
 
 struct ring_statistics ring_statistics(struct ring *ring);

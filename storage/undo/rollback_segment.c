@@ -13,8 +13,8 @@ struct rollback_segments {
 static const struct view_column rollstat_columns[] = {
 	{"usn", VIEW_INTEGER},	   {"extents", VIEW_INTEGER}, {"rssize", VIEW_INTEGER},
 	{"writes", VIEW_INTEGER},  {"xacts", VIEW_INTEGER},   {"wraps", VIEW_INTEGER},
-	{"extends", VIEW_INTEGER}, {"curext", VIEW_INTEGER},  {"curblk", VIEW_INTEGER},
-	{"status", VIEW_TEXT},
+	{"extends", VIEW_INTEGER}, {"shrinks", VIEW_INTEGER}, {"curext", VIEW_INTEGER},
+	{"curblk", VIEW_INTEGER},  {"status", VIEW_TEXT},
 };
 
 static void scan_rollstat(void *context, struct view_sink *sink)
@@ -29,8 +29,9 @@ static void scan_rollstat(void *context, struct view_sink *sink)
 			  view_integer((int64_t)ring.blocks * BLOCK_SIZE),
 			  view_integer((int64_t)segment->bytes_written),
 			  view_integer(segment->open_count), view_integer((int64_t)ring.wraps),
-			  view_integer((int64_t)ring.extends), view_integer(ring.head_extent),
-			  view_integer(ring.head_block), view_text("ONLINE"));
+			  view_integer((int64_t)ring.extends), view_integer((int64_t)ring.shrinks),
+			  view_integer(ring.head_extent), view_integer(ring.head_block),
+			  view_text("ONLINE"));
 	}
 }
 

@@ -1,4 +1,6 @@
 /* What is reclaimed, and what an old snapshot gets once it has been. */
+#include "storage/transaction/horizon.h"
+#include "storage/undo/rollback_segment.h"
 #include "tests/storage/engine/rig.h"
 
 #define ROWS 400
@@ -36,6 +38,61 @@ static void a_table_of_constant_size_stops_growing(void **state)
 	uint32_t settled = churn(rig, 0, 5, 0);
 
 	assert_in_range(churn(rig, 5, 8, 0), settled, settled + settled / 4);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+/* Old leaves get no more inserts, so only merging can free them. */
+static void a_queue_stops_growing(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig->key_padding = 300;
+	rig_start(rig, 2);
+	uint32_t settled = churn(rig, 0, 8, ROWS);
+
+	/* Without merging, the rounds below would add 130 leaves. */
+	assert_in_range(churn(rig, 8, 16, ROWS), settled, settled + 40);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+static void shrink_ring(struct member *member, void *argument)
+{
+	struct ring *ring = &rollback_segment_at(member->above, 0)->ring;
+
+	assert_ok(ring_shrink(member->above, ring, horizon_get(member->above)));
+	*(struct ring_statistics *)argument = ring_statistics(ring);
+}
+
+static void a_grown_ring_shrinks_when_its_undo_is_not_needed(void **state)
+{
+	struct rig *rig = rig_create();
+	struct ring_statistics ring;
+	struct item items[ROWS];
+
+	fixture_set(rig->fixture, "rollback_optimal_size", "512K");
+	rig_start(rig, 2);
+	fill(rig->sessions, 0, ROWS, 7000);
+	session_end(rig->sessions, true);
+	session_begin_repeatable(&rig->sessions[1]);
+	delete_all(rig->sessions, 0, ROWS);
+	session_end(rig->sessions, true);
+	member_run(rig->sessions->member, shrink_ring, &ring);
+	assert_true(ring.blocks >= ROWS);
+	assert_ok(session_scan(&rig->sessions[1], items, ROWS));
+	session_end(&rig->sessions[1], true);
+
+	rig_reclaim(rig);
+	member_run(rig->sessions->member, shrink_ring, &ring);
+	assert_true(ring.shrinks > 0 && ring.blocks < 128);
+	/* The table grows into the freed extents, and all survives a crash. */
+	fill(rig->sessions, 0, ROWS, 14000);
+	session_end(rig->sessions, true);
+	member_crash(rig->sessions->member);
+	rig_restart(rig, 1);
+	assert_ok(session_scan(&rig->sessions[1], items, ROWS));
+	assert_int_equal(items[ROWS - 1].size, 14000);
 	rig_check(rig);
 	rig_destroy(rig);
 }
@@ -167,6 +224,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_table_of_constant_size_stops_growing),
+		cmocka_unit_test(a_queue_stops_growing),
+		cmocka_unit_test(a_grown_ring_shrinks_when_its_undo_is_not_needed),
 		cmocka_unit_test(space_of_a_rolled_back_load_is_used_again),
 		cmocka_unit_test(a_reader_rolls_a_reused_slot_back),
 		cmocka_unit_test(overwritten_undo_gives_snapshot_too_old),
