@@ -40,7 +40,8 @@ extern const struct function_table comparison_functions, integer_functions, floa
 	numeric_functions, numeric_power_functions, string_functions, formatting_functions,
 	binary_functions, like_functions, regex_functions, datetime_arithmetic_functions,
 	datetime_field_functions, datetime_functions, array_functions, aggregate_functions,
-	series_functions, general_functions;
+	series_functions, general_functions, datetime_format_functions, datetime_parse_functions,
+	number_format_functions;
 
 static inline struct value argument(const struct call *call, size_t index)
 {

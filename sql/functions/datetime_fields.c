@@ -170,7 +170,7 @@ FUNCTION(extract)
 		field = date_field(unit, moment);
 	else
 		field = timestamp_field(call, unit, moment);
-	if (field.scale < 0)
+	if (field.scale < 0 && (is_finite || type == TYPE_DATE))
 		return unsupported_unit(call);
 	if (!is_finite)
 		return give(result, field_of_infinity(unit, integer_argument(call, 1)));

@@ -305,7 +305,8 @@ static struct error *integer_power(const struct call *call, long exponent, struc
 	power.scale *= (int)labs(exponent);
 	if (exponent < 0) {
 		mpz_ui_pow_ui(unit.digits, 10, (unsigned long)power.scale + (unsigned long)scale);
-		integer_divide(power.digits, unit.digits, power.digits, ROUND_NEAREST);
+		integer_divide(unit.digits, unit.digits, power.digits, ROUND_NEAREST);
+		mpz_swap(power.digits, unit.digits);
 		power.scale = scale;
 	}
 	decimal_rescale(&power, scale, ROUND_NEAREST);

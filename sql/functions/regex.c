@@ -22,11 +22,10 @@ static bool is_global(struct value flags)
 static struct error *compile_once(const struct call *call, struct value flags,
 				  struct pattern **pattern)
 {
-	TRY(pattern_compile(call->context, argument(call, 1), flags, pattern));
 	if (is_global(flags))
 		return error_new("22023", "%s() does not support the \"global\" option",
 				 call->resolved->function->name);
-	return NULL;
+	return pattern_compile(call->context, argument(call, 1), flags, pattern);
 }
 
 /* Finds the next match, and moves `at` past it; past one more character if it is empty. */

@@ -19,6 +19,9 @@ static const struct function_table *const tables[] = {
 	&aggregate_functions,
 	&series_functions,
 	&general_functions,
+	&datetime_format_functions,
+	&datetime_parse_functions,
+	&number_format_functions,
 };
 
 const struct function_table *function_table_at(size_t index)

@@ -103,7 +103,7 @@ enum rounding {
 	ROUND_TO_CEILING
 };
 
-/* A tie goes away from zero. */
+/* A tie goes away from zero. The quotient may be the dividend, but not the divisor. */
 void integer_divide(mpz_t quotient, const mpz_t dividend, const mpz_t divisor,
 		    enum rounding rounding);
 void decimal_rescale(struct decimal *decimal, int scale, enum rounding rounding);

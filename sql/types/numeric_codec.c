@@ -11,6 +11,7 @@
 /* The binary form has digits of base 10,000, and these words for the kinds. */
 #define GROUP_BASE 10000
 #define GROUP_DIGITS 4
+#define INFINITY_WIRE_SCALE 32 /* it means nothing, but it is what PostgreSQL sends */
 static const uint16_t wire_kinds[] = {0xF000, 0x4000, 0x0000, 0xD000, 0xC000};
 
 static bool parse_special(struct value text, bool has_sign, bool negative, struct value *result)
@@ -241,6 +242,7 @@ static void numeric_write_binary(const struct conversion *how, struct value valu
 {
 	SCOPED_BYTES digits = {0};
 	int exponent = numeric_is_finite(value) ? numeric_significant_digits(value, &digits) : 0;
+	bool is_infinite = !numeric_is_finite(value) && numeric_kind(value) != NUMERIC_NAN;
 
 	if (digits.size > 0) {
 		insert_repeated(&digits, 0, '0',
@@ -250,7 +252,7 @@ static void numeric_write_binary(const struct conversion *how, struct value valu
 	bytes_append_be16(out, (uint16_t)(digits.size / GROUP_DIGITS));
 	bytes_append_be16(out, (uint16_t)floor_divide(exponent, GROUP_DIGITS));
 	bytes_append_be16(out, wire_kinds[numeric_kind(value)]);
-	bytes_append_be16(out, (uint16_t)numeric_scale(value));
+	bytes_append_be16(out, is_infinite ? INFINITY_WIRE_SCALE : (uint16_t)numeric_scale(value));
 	for (size_t at = 0; at < digits.size; at += GROUP_DIGITS) {
 		int group = 0;
 
