@@ -30,8 +30,6 @@ struct plan {
 	enum plan_command command;
 	bool returns_rows;
 	bool writes; /* changes or locks rows: needs a savepoint, and may ask for a restart */
-	/* Holds something that only this moment knows, such as the object behind 't'::regclass. */
-	bool is_transient;
 	const struct sql_column *columns; /* all in text format */
 	size_t column_count;
 	const type_oid *parameter_types; /* of $1 and on, declared or inferred */
