@@ -1,0 +1,338 @@
+/* Chooses how to read one relation: through an index, or all of it. */
+#include "sql/executor/index_key.h"
+#include "sql/planner/internal.h"
+#include "sql/types/key.h"
+
+#define UNKNOWN_ROWS 1000
+#define LIST_LENGTH 10 /* the guess for IN and ANY */
+#define DESCENT_COST 4 /* costs are in rows of a table scan */
+#define FETCH_COST 2
+
+/* A condition that an index could answer: "column <comparison> value". */
+struct term {
+	struct expression *condition;
+	size_t column;
+	enum comparison comparison;
+	struct expression *value;
+	bool is_list;
+};
+
+struct search {
+	const struct source *source;
+	struct term *terms;
+	size_t term_count;
+};
+
+struct path {
+	const struct index *index; /* NULL for the whole table */
+	const struct term *equal[INDEX_MAX_COLUMNS];
+	size_t equal_count;
+	const struct term *list, *low, *high;
+	bool is_single;
+	bool is_ordered;
+	bool backward;
+	double rows;
+	double cost;
+};
+
+double relation_rows(const struct relation *relation)
+{
+	return relation->row_estimate ? (double)relation->row_estimate : UNKNOWN_ROWS;
+}
+
+static bool find_column(const struct source *source, struct expression *expression, size_t *column)
+{
+	expression = expression_stripped(expression);
+	*column = expression->slot - source->first_column;
+	return expression->kind == EXPRESSION_COLUMN && expression->slot >= source->first_column &&
+	       *column < source->column_count;
+}
+
+static bool is_known_before(const struct source *source, struct expression *value)
+{
+	return !(value->traits & TRAIT_VOLATILE) &&
+	       !expression_reads_columns(value, source->first_slot, source->end_slot);
+}
+
+static enum comparison mirrored(enum comparison comparison)
+{
+	switch (comparison) {
+	case COMPARISON_LESS:
+		return COMPARISON_GREATER;
+	case COMPARISON_LESS_EQUAL:
+		return COMPARISON_GREATER_EQUAL;
+	case COMPARISON_GREATER:
+		return COMPARISON_LESS;
+	case COMPARISON_GREATER_EQUAL:
+		return COMPARISON_LESS_EQUAL;
+	default:
+		return comparison;
+	}
+}
+
+/* The equality of "column IN (SELECT ...)", if the subquery's rows are the same for every row. */
+static struct expression *membership_test(const struct expression *condition)
+{
+	const struct subquery *subquery = condition->subquery;
+
+	if (subquery->kind != SUBQUERY_ANY || subquery->query->outer_columns.count > 0 ||
+	    expression_comparison(subquery->result) != COMPARISON_EQUAL ||
+	    type_get(subquery->result->arguments[1]->type)->array == TYPE_INVALID)
+		return NULL;
+	return subquery->result;
+}
+
+static bool read_term(const struct source *source, struct expression *condition, struct term *term)
+{
+	struct expression *test = condition;
+
+	if (condition->kind == EXPRESSION_SUBQUERY && !(test = membership_test(condition)))
+		return false;
+	if (test->kind != EXPRESSION_CALL && test->kind != EXPRESSION_ANY)
+		return false;
+	*term = (struct term){.condition = condition,
+			      .comparison = test->function->function->comparison,
+			      .is_list = condition->kind != EXPRESSION_CALL};
+	if (term->comparison == COMPARISON_NONE || term->comparison == COMPARISON_NOT_EQUAL ||
+	    (term->is_list && term->comparison != COMPARISON_EQUAL))
+		return false;
+	for (size_t side = 0; side < (term->is_list ? 1u : 2u); side++) {
+		term->value = test->arguments[1 - side];
+		if (find_column(source, test->arguments[side], &term->column) &&
+		    is_known_before(source, term->value))
+			return true;
+		term->comparison = mirrored(term->comparison);
+	}
+	return false;
+}
+
+static const struct term *find_term(const struct search *search, size_t column, bool is_list,
+				    enum comparison either, enum comparison other)
+{
+	for (size_t i = 0; i < search->term_count; i++) {
+		const struct term *term = &search->terms[i];
+
+		if (term->column == column && term->is_list == is_list &&
+		    (term->comparison == either || term->comparison == other))
+			return term;
+	}
+	return NULL;
+}
+
+static void match_columns(const struct search *search, struct path *path)
+{
+	for (; path->equal_count < path->index->column_count; path->equal_count++) {
+		size_t column = path->index->columns[path->equal_count].column;
+
+		path->equal[path->equal_count] =
+			find_term(search, column, false, COMPARISON_EQUAL, COMPARISON_EQUAL);
+		if (path->equal[path->equal_count])
+			continue;
+		path->list = find_term(search, column, true, COMPARISON_EQUAL, COMPARISON_EQUAL);
+		if (path->list)
+			return;
+		path->low = find_term(search, column, false, COMPARISON_GREATER,
+				      COMPARISON_GREATER_EQUAL);
+		path->high = find_term(search, column, false, COMPARISON_LESS, COMPARISON_LESS_EQUAL);
+		return;
+	}
+}
+
+static bool is_fixed(const struct path *path, size_t column)
+{
+	for (size_t i = 0; i < path->equal_count; i++) {
+		if (path->equal[i]->column == column)
+			return true;
+	}
+	return false;
+}
+
+static bool gives_order(const struct search *search, struct path *path, struct sort_list keys)
+{
+	const struct index *index = path->index;
+	size_t next = path->equal_count;
+
+	for (size_t i = 0; i < keys.count && !path->is_single; i++) {
+		size_t column;
+
+		if (!find_column(search->source, keys.items[i].expression, &column))
+			return false;
+		if (is_fixed(path, column))
+			continue;
+		if (next == index->column_count || index->columns[next].column != column)
+			return false;
+
+		unsigned difference = index_column_order(&index->columns[next]) ^ keys.items[i].order;
+		bool backward = difference & KEY_DESCENDING;
+
+		if (next++ > path->equal_count && backward != path->backward)
+			return false;
+		if (backward != !!(difference & KEY_NULLS_FIRST) &&
+		    !index->table->columns[column].not_null)
+			return false;
+		path->backward = backward;
+	}
+	return true;
+}
+
+static void estimate_path(struct path *path)
+{
+	size_t matched = path->equal_count + (path->list != NULL);
+	double descents = path->list ? LIST_LENGTH : 1;
+	double rows = relation_rows(path->index->table);
+
+	for (size_t i = 0; i < matched; i++)
+		rows *= i == 0 ? 0.01 : 0.1;
+	rows *= (path->low ? 0.3 : 1) * (path->high ? 0.3 : 1);
+	rows = path->index->unique && matched == path->index->column_count ? 1 : 1 + rows;
+	path->rows = descents * rows;
+	path->cost = descents * DESCENT_COST + path->rows * FETCH_COST;
+}
+
+/* With no figures on how values are spread, an index that any condition fits beats a scan. */
+static struct path choose_path(const struct search *search, const struct wanted_order *order)
+{
+	const struct relation *relation = search->source->relation;
+	struct path best = {.rows = relation_rows(relation), .cost = relation_rows(relation)};
+
+	for (size_t i = 0; relation->kind == RELATION_TABLE && i < relation->index_count; i++) {
+		struct path path = {.index = &relation->indexes[i]};
+
+		match_columns(search, &path);
+		path.is_single = path.index->unique && path.equal_count == path.index->column_count;
+		path.is_ordered = order && gives_order(search, &path, order->keys);
+		estimate_path(&path);
+
+		bool stops_early = path.is_ordered && order->is_limited;
+
+		if (!path.equal_count && !path.list && !path.low && !path.high && !stops_early)
+			continue;
+		if (path.is_ordered)
+			path.cost *= stops_early ? 0.05 : 0.9;
+		if (!best.index || path.is_single || (path.cost < best.cost && !best.is_single))
+			best = path;
+	}
+	return best;
+}
+
+static struct search begin_search(struct planner *planner, const struct source *source,
+				  struct expression_list conditions)
+{
+	struct search search = {source,
+				ARENA_ARRAY(&planner->scratch, struct term, conditions.count), 0};
+
+	for (size_t i = 0; i < conditions.count; i++)
+		search.term_count +=
+			read_term(source, conditions.items[i], &search.terms[search.term_count]);
+	return search;
+}
+
+static size_t list_terms(const struct path *path, const struct term **terms)
+{
+	const struct term *last[] = {path->list, path->low, path->high};
+	size_t count = 0;
+
+	for (size_t i = 0; i < path->equal_count; i++)
+		terms[count++] = path->equal[i];
+	for (size_t i = 0; i < ARRAY_SIZE(last); i++) {
+		if (last[i])
+			terms[count++] = last[i];
+	}
+	return count;
+}
+
+/* The conditions that the path does not answer. */
+static struct expression_list left_over(struct planner *planner, const struct path *path,
+					struct expression_list conditions)
+{
+	const struct term *terms[INDEX_MAX_COLUMNS + 1];
+	size_t count = list_terms(path, terms);
+	struct expression_list rest = {0};
+
+	for (size_t i = 0; i < conditions.count; i++) {
+		bool is_answered = false;
+
+		for (size_t j = 0; j < count; j++)
+			is_answered |= terms[j]->condition == conditions.items[i];
+		if (!is_answered)
+			expression_list_add(&planner->scratch, &rest, conditions.items[i]);
+	}
+	return rest;
+}
+
+struct access_estimate estimate_access(struct planner *planner, const struct source *source,
+				       struct expression_list conditions)
+{
+	struct search search = begin_search(planner, source, conditions);
+	struct path path = choose_path(&search, NULL);
+
+	return (struct access_estimate){
+		.cost = path.cost,
+		.rows = path.rows * selectivity(left_over(planner, &path, conditions)),
+		.uses_index = path.index != NULL,
+	};
+}
+
+/* The subquery's only use is as this list, so it is made to give an array, once. */
+static struct expression *subquery_as_array(struct planner *planner, const struct term *term)
+{
+	struct statement *statement = planner->statement;
+	struct expression *array = expression_new(planner->arena, EXPRESSION_SUBQUERY,
+						  type_get(term->value->type)->array, NULL, 0);
+
+	array->traits = TRAIT_SUBQUERY;
+	array->subquery = term->condition->subquery;
+	array->subquery->kind = SUBQUERY_ARRAY;
+	array->subquery->result = term->value;
+	array->cache = (slot_number)statement->slot_count;
+	for (size_t i = 0; i < 2; i++)
+		APPEND(planner->arena, statement->slots, statement->slot_count, (struct slot_use){0});
+	return array;
+}
+
+static struct index_range make_range(struct planner *planner, const struct path *path)
+{
+	struct index_range range = {.index = path->index,
+				    .backward = path->is_ordered && path->backward,
+				    .is_single = path->is_single};
+
+	for (size_t i = 0; i < path->equal_count; i++)
+		expression_list_add(planner->arena, &range.equal, path->equal[i]->value);
+	if (path->list)
+		range.list = path->list->condition->kind == EXPRESSION_SUBQUERY
+				     ? subquery_as_array(planner, path->list)
+				     : path->list->value;
+	if (path->low)
+		range.low = (struct index_bound){path->low->value,
+						 path->low->comparison == COMPARISON_GREATER};
+	if (path->high)
+		range.high = (struct index_bound){path->high->value,
+						  path->high->comparison == COMPARISON_LESS};
+	return range;
+}
+
+struct node *plan_access(struct planner *planner, const struct source *source,
+			 struct expression_list conditions, struct wanted_order *order)
+{
+	struct search search = begin_search(planner, source, conditions);
+	struct path path = choose_path(&search, order);
+	struct expression_list rest = left_over(planner, &path, conditions);
+	enum node_kind kind = path.index			       ? NODE_INDEX_SCAN
+			      : source->relation->kind == RELATION_TABLE ? NODE_TABLE_SCAN
+									 : NODE_VIRTUAL_SCAN;
+	struct node *node = new_node(planner, kind, NULL);
+
+	node->scan.source = source;
+	node->slots = source_slots(planner, source);
+	node->filter = expression_all_of(planner->arena, rest);
+	node->rows = MAX(1, path.rows * selectivity(rest));
+	for (size_t i = 0; i < source->column_count; i++) {
+		if (planner->statement->slots[source->first_column + i].is_read)
+			node->scan.wanted = i + 1;
+	}
+	if (path.index)
+		node->scan.range = make_range(planner, &path);
+	if (order)
+		order->is_met = path.is_ordered;
+	return node;
+}

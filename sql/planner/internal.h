@@ -1,0 +1,74 @@
+/* What the planner's files share. */
+#pragma once
+
+#include "sql/planner/node.h"
+
+struct planner {
+	struct arena *arena;
+	struct arena scratch;
+	struct program *program;
+	struct statement *statement;
+};
+
+/* An order that the rows of FROM would best come in. */
+struct wanted_order {
+	struct sort_list keys;
+	bool is_limited; /* only the first rows are likely to be read */
+	bool is_met;	 /* the answer */
+};
+
+/* nodes.c */
+
+/* It starts with its input's slots and estimate. */
+struct node *new_node(struct planner *planner, enum node_kind kind, struct node *input);
+struct node *add_filter(struct planner *planner, struct node *node, struct expression *filter);
+struct slot_list slot_range(struct planner *planner, slot_number first, size_t count);
+struct slot_list slots_joined(struct planner *planner, struct slot_list a, struct slot_list b);
+/* Those of a source's columns that are read, and what it takes to write its rows. */
+struct slot_list source_slots(struct planner *planner, const struct source *source);
+/* Puts the expressions in consecutive slots, which are then all that a row consists of. */
+struct node *project_into(struct planner *planner, struct node *input,
+			  struct expression *const *expressions, size_t count, slot_number first);
+/* The share of rows that are thought to pass. */
+double selectivity(struct expression_list conditions);
+
+/* stages.c */
+
+MUST_USE struct error *plan_query(struct planner *planner, struct query *query, struct node **node);
+
+/* joins.c. `order` may be NULL. */
+
+MUST_USE struct error *plan_from(struct planner *planner, struct source *source,
+				 struct expression_list conditions, struct wanted_order *order,
+				 struct node **node);
+
+/* sources.c */
+
+/* Any source but a relation. */
+MUST_USE struct error *plan_source(struct planner *planner, struct source *source,
+				   struct expression_list conditions, struct node **node);
+bool table_is_inlined(const struct common_table *table);
+/*
+ * If the condition is an equality between something over `inner` and something that is not, gives
+ * the two, the inner one second.
+ */
+bool split_equality(struct expression *condition, const struct source *inner,
+		    struct expression *sides[2]);
+/* A join without lateral references. Equalities among the conditions become its keys. */
+struct node *make_hash_join(struct planner *planner, enum join_kind kind, struct node *outer,
+			    struct node *inner, const struct source *inner_source,
+			    struct expression_list conditions);
+
+/* access.c. The conditions may read any columns that are set when the scan starts. */
+
+struct access_estimate {
+	double cost;
+	double rows;
+	bool uses_index;
+};
+
+double relation_rows(const struct relation *relation);
+struct access_estimate estimate_access(struct planner *planner, const struct source *source,
+				       struct expression_list conditions);
+struct node *plan_access(struct planner *planner, const struct source *source,
+			 struct expression_list conditions, struct wanted_order *order);

@@ -1,0 +1,404 @@
+/*
+ * Orders the joins of a FROM clause, and chooses a method for each.
+ *
+ * Inner joins, and the left sides of left joins, are flattened into one list of items. Starting
+ * from each item in turn, the cheapest next item is joined until none is left, and the cheapest of
+ * these orders wins. A condition is tested as soon as its items have been joined.
+ */
+#include <math.h>
+
+#include "sql/parser/limits.h"
+#include "sql/planner/internal.h"
+
+#define STARTS_TRIED 8
+
+typedef unsigned __int128 item_set;
+
+struct item {
+	struct source *source;
+	bool is_optional; /* the right side of a left join */
+	bool is_lateral;
+	item_set needs;
+	struct expression_list on;	/* if it is optional: what a row must meet to match */
+	struct expression_list local;	/* the conditions on this item alone */
+	struct node *plan;		/* if it is not a relation */
+	struct access_estimate alone;	/* with the local conditions */
+	double size;			/* its rows without them */
+};
+
+struct condition {
+	struct expression *expression;
+	item_set items;
+};
+
+struct block {
+	struct planner *planner;
+	struct item *items;
+	size_t count;
+	struct expression_list where;
+	struct condition *conditions; /* those of `where` that are not local */
+	size_t condition_count;
+	struct expression_list constant; /* those that need no item */
+};
+
+struct step {
+	bool loops;
+	double cost;
+	double rows;
+};
+
+static item_set only(size_t item)
+{
+	return (item_set)1 << item;
+}
+
+static void flatten(struct block *block, struct source *source)
+{
+	struct arena *scratch = &block->planner->scratch;
+
+	if (source->kind != SOURCE_JOIN || source->join == JOIN_FULL) {
+		APPEND(scratch, block->items, block->count, (struct item){.source = source});
+		return;
+	}
+	flatten(block, source->left);
+	if (source->join == JOIN_INNER) {
+		flatten(block, source->right);
+		expression_split(scratch, source->condition, &block->where);
+		return;
+	}
+	APPEND(scratch, block->items, block->count,
+	       (struct item){.source = source->right, .is_optional = true});
+	expression_split(scratch, source->condition, &block->items[block->count - 1].on);
+}
+
+struct item_search {
+	const struct block *block;
+	item_set found;
+};
+
+static void add_item_of(struct expression *column, void *context)
+{
+	struct item_search *search = context;
+
+	for (size_t i = 0; i < search->block->count; i++) {
+		const struct source *source = search->block->items[i].source;
+
+		if (column->slot >= source->first_slot && column->slot < source->end_slot)
+			search->found |= only(i);
+	}
+}
+
+static item_set items_of(const struct block *block, struct expression *expression)
+{
+	struct item_search search = {block, 0};
+
+	expression_visit_columns(expression, add_item_of, &search);
+	return search.found;
+}
+
+static void place_where(struct block *block, struct expression *expression)
+{
+	struct arena *scratch = &block->planner->scratch;
+	item_set all = ~(item_set)0 >> (MAX_JOINED - block->count);
+	/* What is volatile must be tested once for each row of the result. */
+	item_set items = expression->traits & TRAIT_VOLATILE ? all : items_of(block, expression);
+
+	if (!items) {
+		expression_list_add(scratch, &block->constant, expression);
+		return;
+	}
+	for (size_t i = 0; i < block->count; i++) {
+		if (items == only(i) && !block->items[i].is_optional) {
+			expression_list_add(scratch, &block->items[i].local, expression);
+			return;
+		}
+	}
+	APPEND(scratch, block->conditions, block->condition_count,
+	       (struct condition){expression, items});
+}
+
+static struct error *prepare_item(struct block *block, size_t index)
+{
+	struct planner *planner = block->planner;
+	struct item *item = &block->items[index];
+	struct item_search search = {block, 0};
+	struct expression_list on = item->on;
+
+	source_visit_columns(item->source, add_item_of, &search);
+	item->needs = search.found & ~only(index);
+	item->is_lateral = item->needs != 0;
+	item->on = (struct expression_list){0};
+	for (size_t i = 0; i < on.count; i++) {
+		item_set others = items_of(block, on.items[i]) & ~only(index);
+		bool is_local = !others && !(on.items[i]->traits & TRAIT_VOLATILE);
+
+		item->needs |= others;
+		expression_list_add(&planner->scratch, is_local ? &item->local : &item->on,
+				    on.items[i]);
+	}
+	if (item->source->kind == SOURCE_RELATION) {
+		item->size = relation_rows(item->source->relation);
+		item->alone = estimate_access(planner, item->source, item->local);
+		item->alone.rows = MAX(1, item->alone.rows);
+		return NULL;
+	}
+	TRY(plan_source(planner, item->source, item->local, &item->plan));
+	item->size = MAX(1, item->plan->rows);
+	item->alone = (struct access_estimate){.cost = item->size, .rows = item->size};
+	return NULL;
+}
+
+/* The conditions of WHERE that can first be tested when `next` is added to `joined`. */
+static struct expression_list newly_testable(const struct block *block, item_set joined, size_t next)
+{
+	struct expression_list list = {0};
+
+	for (size_t i = 0; i < block->condition_count; i++) {
+		item_set items = block->conditions[i].items;
+
+		if ((items & ~joined) == only(next))
+			expression_list_add(&block->planner->scratch, &list,
+					    block->conditions[i].expression);
+	}
+	return list;
+}
+
+static struct expression_list join_conditions(const struct block *block, item_set joined, size_t next)
+{
+	const struct item *item = &block->items[next];
+
+	return item->is_optional ? item->on : newly_testable(block, joined, next);
+}
+
+static struct expression_list both(struct planner *planner, struct expression_list a,
+				   struct expression_list b)
+{
+	struct expression_list list = {0};
+
+	for (size_t i = 0; i < a.count + b.count; i++)
+		expression_list_add(&planner->scratch, &list,
+				    i < a.count ? a.items[i] : b.items[i - a.count]);
+	return list;
+}
+
+/* An equality is taken to match a key of the smaller table. Returns 0 if there is none. */
+static double distinct_keys(const struct block *block, const struct item *item,
+			    struct expression_list conditions)
+{
+	double distinct = 0;
+
+	for (size_t i = 0; i < conditions.count; i++) {
+		struct expression *sides[2];
+
+		if (!split_equality(conditions.items[i], item->source, sides))
+			continue;
+
+		item_set others = items_of(block, sides[0]);
+		double size = item->size;
+
+		for (size_t j = 0; j < block->count; j++) {
+			if (others & only(j))
+				size = MIN(size, block->items[j].size);
+		}
+		distinct = MAX(distinct, size);
+	}
+	return distinct;
+}
+
+static struct step estimate_step(const struct block *block, item_set joined, double rows, size_t next)
+{
+	struct planner *planner = block->planner;
+	struct arena_mark mark = arena_mark(&planner->scratch);
+	const struct item *item = &block->items[next];
+	struct expression_list conditions = join_conditions(block, joined, next);
+	double distinct = distinct_keys(block, item, conditions);
+	double pairs = rows * item->alone.rows;
+	struct step step = {
+		.loops = item->is_lateral,
+		.cost = item->alone.cost + 2 * item->alone.rows + (distinct > 0 ? rows : pairs),
+		.rows = distinct > 0 ? pairs / distinct : pairs * selectivity(conditions),
+	};
+
+	if (item->is_lateral)
+		step.cost = rows * item->alone.cost;
+	if (!item->plan) {
+		struct access_estimate probe =
+			estimate_access(planner, item->source, both(planner, item->local, conditions));
+
+		if (probe.uses_index && rows * probe.cost < step.cost) {
+			step.loops = true;
+			step.cost = rows * probe.cost;
+		}
+	}
+	step.rows = fmin(fmax(step.rows, item->is_optional ? rows : 1), 1e100);
+	step.cost += step.rows;
+	arena_release(&planner->scratch, mark);
+	return step;
+}
+
+/* Fills in the rest of `order`, whose first item is given, and returns its cost. */
+static double complete_order(const struct block *block, size_t *order)
+{
+	struct step total = {.cost = block->items[order[0]].alone.cost,
+			     .rows = block->items[order[0]].alone.rows};
+	item_set joined = only(order[0]);
+
+	for (size_t position = 1; position < block->count; position++) {
+		struct step best = {.cost = -1};
+
+		for (size_t i = 0; i < block->count; i++) {
+			if ((joined & only(i)) || (block->items[i].needs & ~joined))
+				continue;
+
+			struct step step = estimate_step(block, joined, total.rows, i);
+
+			if (best.cost < 0 || step.cost < best.cost) {
+				best = step;
+				order[position] = i;
+			}
+		}
+		ASSERT(best.cost >= 0);
+		joined |= only(order[position]);
+		total.cost += best.cost;
+		total.rows = best.rows;
+	}
+	return total.cost;
+}
+
+/* The item with the fewest rows among those that can come first and have not been tried. */
+static bool next_start(const struct block *block, item_set *tried, size_t *start)
+{
+	bool found = false;
+
+	for (size_t i = 0; i < block->count; i++) {
+		const struct item *item = &block->items[i];
+
+		if (item->is_optional || item->needs || (*tried & only(i)))
+			continue;
+		if (!found || item->alone.rows < block->items[*start].alone.rows)
+			*start = i;
+		found = true;
+	}
+	if (found)
+		*tried |= only(*start);
+	return found;
+}
+
+static size_t *choose_order(const struct block *block)
+{
+	size_t *best = ARENA_ARRAY(&block->planner->scratch, size_t, block->count);
+	size_t *order = ARENA_ARRAY(&block->planner->scratch, size_t, block->count);
+	double least = 0;
+	item_set tried = 0;
+
+	for (size_t i = 0; i < STARTS_TRIED && next_start(block, &tried, &order[0]); i++) {
+		double cost = complete_order(block, order);
+
+		if (i == 0 || cost < least) {
+			least = cost;
+			memcpy(best, order, block->count * sizeof(*order));
+		}
+	}
+	return best;
+}
+
+/*
+ * A correlated subquery that looks for an outer value, with no index to help, would read its table
+ * each time. It gets a hash table that is built once. Returns NULL for any other.
+ */
+static struct node *plan_kept_lookup(struct planner *planner, const struct item *item)
+{
+	const struct source *source = item->source;
+	struct expression_list fixed = {0}, varying = {0};
+	bool has_key = false;
+
+	for (size_t i = 0; i < item->local.count; i++) {
+		struct expression *condition = item->local.items[i];
+		struct expression *sides[2];
+		bool varies = (condition->traits & TRAIT_VOLATILE) ||
+			      expression_reads_columns(condition, 0, source->first_slot);
+
+		has_key |= varies && split_equality(condition, source, sides);
+		expression_list_add(&planner->scratch, varies ? &varying : &fixed, condition);
+	}
+	if (!has_key || item->alone.uses_index || source->is_written)
+		return NULL;
+
+	struct node *join =
+		make_hash_join(planner, JOIN_INNER, new_node(planner, NODE_ONE_ROW, NULL),
+			       plan_access(planner, source, fixed, NULL), source, varying);
+
+	join->join.keeps_table = true;
+	join->rows = item->alone.rows;
+	return join;
+}
+
+static struct node *plan_first(const struct block *block, const struct item *item,
+			       struct wanted_order *order)
+{
+	struct planner *planner = block->planner;
+	struct node *node = item->plan ?: plan_kept_lookup(planner, item);
+
+	if (!node)
+		node = plan_access(planner, item->source, item->local, order);
+	/* These go first, as a false one should spare the rest. */
+	node->filter = expression_and(planner->arena,
+				      expression_all_of(planner->arena, block->constant), node->filter);
+	return node;
+}
+
+static struct node *join_next(const struct block *block, struct node *outer, item_set joined,
+			      size_t next)
+{
+	struct planner *planner = block->planner;
+	const struct item *item = &block->items[next];
+	struct expression_list conditions = join_conditions(block, joined, next);
+	struct step step = estimate_step(block, joined, outer->rows, next);
+	enum join_kind kind = item->is_optional ? JOIN_LEFT : JOIN_INNER;
+	struct node *node;
+
+	if (step.loops) {
+		node = new_node(planner, NODE_LOOP_JOIN, outer);
+		node->join.kind = kind;
+		node->second = item->plan ?: plan_access(planner, item->source,
+							 both(planner, item->local, conditions), NULL);
+		if (item->plan)
+			node->join.condition = expression_all_of(planner->arena, conditions);
+		node->slots = slots_joined(planner, outer->slots, node->second->slots);
+	} else {
+		node = make_hash_join(planner, kind, outer,
+				      item->plan ?: plan_access(planner, item->source, item->local, NULL),
+				      item->source, conditions);
+	}
+	if (item->is_optional)
+		node->filter = expression_all_of(planner->arena, newly_testable(block, joined, next));
+	node->rows = step.rows;
+	return node;
+}
+
+struct error *plan_from(struct planner *planner, struct source *source,
+			struct expression_list conditions, struct wanted_order *order,
+			struct node **node)
+{
+	struct block block = {.planner = planner};
+
+	TRY(check_stack(0));
+	flatten(&block, source);
+	if (block.count > MAX_JOINED)
+		return too_many_joins();
+	conditions = both(planner, block.where, conditions);
+	for (size_t i = 0; i < conditions.count; i++)
+		place_where(&block, conditions.items[i]);
+	for (size_t i = 0; i < block.count; i++)
+		TRY(prepare_item(&block, i));
+
+	const size_t *sequence = choose_order(&block);
+	item_set joined = only(sequence[0]);
+
+	*node = plan_first(&block, &block.items[sequence[0]], block.count == 1 ? order : NULL);
+	for (size_t i = 1; i < block.count; i++) {
+		*node = join_next(&block, *node, joined, sequence[i]);
+		joined |= only(sequence[i]);
+	}
+	return NULL;
+}
