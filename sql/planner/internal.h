@@ -47,6 +47,8 @@ MUST_USE struct error *plan_from(struct planner *planner, struct source *source,
 /* Any source but a relation. */
 MUST_USE struct error *plan_source(struct planner *planner, struct source *source,
 				   struct expression_list conditions, struct node **node);
+/* Whether all the columns that it reads are the source's. */
+bool reads_only(struct expression *expression, const struct source *source);
 bool table_is_inlined(const struct common_table *table);
 /*
  * If the condition is an equality between something over `inner` and something that is not, gives

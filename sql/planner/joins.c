@@ -315,8 +315,7 @@ static struct node *plan_kept_lookup(struct planner *planner, const struct item 
 	for (size_t i = 0; i < item->local.count; i++) {
 		struct expression *condition = item->local.items[i];
 		struct expression *sides[2];
-		bool varies = (condition->traits & TRAIT_VOLATILE) ||
-			      expression_reads_columns(condition, 0, source->first_slot);
+		bool varies = (condition->traits & TRAIT_VOLATILE) || !reads_only(condition, source);
 
 		has_key |= varies && split_equality(condition, source, sides);
 		expression_list_add(&planner->scratch, varies ? &varying : &fixed, condition);

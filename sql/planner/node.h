@@ -59,7 +59,7 @@ struct scan_node {
 
 struct project_node {
 	struct expression_list expressions;
-	struct slot_list targets;
+	slot_number first_target;
 };
 
 struct join_node {

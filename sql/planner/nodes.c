@@ -60,8 +60,8 @@ struct node *project_into(struct planner *planner, struct node *input,
 
 	for (size_t i = 0; i < count; i++)
 		expression_list_add(planner->arena, &node->project.expressions, expressions[i]);
-	node->project.targets = slot_range(planner, first, count);
-	node->slots = node->project.targets;
+	node->project.first_target = first;
+	node->slots = slot_range(planner, first, count);
 	return node;
 }
 

@@ -9,7 +9,7 @@ bool table_is_inlined(const struct common_table *table)
 	return table->references == 1 && !table->must_materialize;
 }
 
-static bool reads_only(struct expression *expression, const struct source *source)
+bool reads_only(struct expression *expression, const struct source *source)
 {
 	return !expression_reads_columns(expression, 0, source->first_slot) &&
 	       !expression_reads_columns(expression, source->end_slot, UINT32_MAX);

@@ -1,0 +1,271 @@
+/*
+ * Grouping, by hash. Once the table is full, rows of its groups still go there, and other rows go to
+ * partitions on disk that are grouped afterwards.
+ *
+ * An aggregate with DISTINCT or ORDER BY sends its arguments through a sorter, behind the number of
+ * their group, and takes them in order when the input has ended.
+ */
+#include "sql/executor/internal.h"
+#include "sql/executor/key_table.h"
+#include "sql/executor/sorter.h"
+#include "sql/types/key.h"
+
+struct group {
+	uint64_t number;
+	const uint8_t *keys; /* packed */
+	struct aggregate_state states[];
+};
+
+struct aggregate {
+	struct iterator base;
+	struct key_table groups;
+	struct partitions partitions;
+	struct spool_reader reader;
+	struct sorter *sorters; /* for each call */
+	struct value *values;	/* room for the keys, or for one call's arguments */
+	struct bytes last_key;
+	struct key_entry *next;
+};
+
+static const struct aggregate_node *node_of(const struct aggregate *aggregate)
+{
+	return &aggregate->base.node->aggregate;
+}
+
+static struct group *group_of(struct key_entry *entry)
+{
+	return (struct group *)entry->payload;
+}
+
+static bool needs_sorting(const struct row_call *call)
+{
+	return call->distinct || call->order.count > 0;
+}
+
+static struct error *pack_values(struct aggregate *aggregate, size_t count)
+{
+	aggregate->base.row.size = 0;
+	for (size_t i = 0; i < count; i++)
+		TRY(pack_value(&aggregate->base.row, aggregate->values[i]));
+	return NULL;
+}
+
+/* Appends `values`, which are those of the expressions, to the iterator's key. */
+static void append_values(struct aggregate *aggregate, struct expression_list expressions)
+{
+	for (size_t i = 0; i < expressions.count; i++)
+		key_append(&aggregate->base.key, expressions.items[i]->type, aggregate->values[i], 0);
+}
+
+static struct error *add_group(struct aggregate *aggregate, struct key_entry **entry)
+{
+	const struct aggregate_node *node = node_of(aggregate);
+	struct key_table *groups = &aggregate->groups;
+	struct iterator *base = &aggregate->base;
+
+	TRY(pack_values(aggregate, node->keys.count));
+	*entry = key_table_add(groups, bytes_slice(&base->key),
+			       sizeof(struct group) + node->call_count * sizeof(struct aggregate_state));
+	group_of(*entry)->number = groups->entries.count;
+	group_of(*entry)->keys = arena_memdup(&groups->arena, base->row.data, base->row.size);
+	return NULL;
+}
+
+/* Leaves `*entry` NULL if the row was put off. */
+static struct error *find_group(struct aggregate *aggregate, struct key_entry **entry)
+{
+	const struct aggregate_node *node = node_of(aggregate);
+	struct partitions *partitions = &aggregate->partitions;
+	struct iterator *base = &aggregate->base;
+
+	TRY(evaluate_list(base->execution, &base->context, node->keys, aggregate->values));
+	base->key.size = 0;
+	append_values(aggregate, node->keys);
+	*entry = key_table_find(&aggregate->groups, bytes_slice(&base->key));
+	if (*entry)
+		return NULL;
+	if (!partitions_are_filling(partitions)) {
+		if (key_table_memory(&aggregate->groups) <= work_memory() ||
+		    !partitions_can_split(partitions))
+			return add_group(aggregate, entry);
+		partitions_split(partitions);
+	}
+	TRY(pack_slots(base->execution, base->node->input->slots, &base->row));
+	return partitions_add(partitions, 0,
+			      (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
+}
+
+static struct error *step(struct aggregate *aggregate, struct group *group, size_t call)
+{
+	struct arena *states = &aggregate->groups.arena;
+
+	TRY(aggregate_step(node_of(aggregate)->calls[call]->function, &aggregate->base.context,
+			   aggregate->values, &group->states[call], states));
+	return check_memory(states->size, "The state of an aggregate");
+}
+
+static struct error *sort_arguments(struct aggregate *aggregate, const struct group *group, size_t i)
+{
+	const struct row_call *call = node_of(aggregate)->calls[i];
+	struct iterator *base = &aggregate->base;
+
+	base->key.size = 0;
+	if (!node_of(aggregate)->is_total)
+		bytes_append_be64(&base->key, group->number);
+	TRY(append_sort_keys(base->execution, call->order, &base->key));
+	if (call->distinct)
+		append_values(aggregate, call->arguments);
+	TRY(pack_values(aggregate, call->arguments.count));
+	return sorter_add(&aggregate->sorters[i],
+			  (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
+}
+
+static struct error *add_row(struct aggregate *aggregate)
+{
+	const struct aggregate_node *node = node_of(aggregate);
+	struct iterator *base = &aggregate->base;
+	struct key_entry *entry = aggregate->groups.first;
+
+	arena_reset(&base->arena);
+	if (!node->is_total)
+		TRY(find_group(aggregate, &entry));
+	for (size_t i = 0; entry && i < node->call_count; i++) {
+		const struct row_call *call = node->calls[i];
+		bool counts = true;
+
+		if (call->filter)
+			TRY(test_condition(base->execution, call->filter, &counts));
+		if (!counts)
+			continue;
+		TRY(evaluate_list(base->execution, &base->context, call->arguments, aggregate->values));
+		TRY(needs_sorting(call) ? sort_arguments(aggregate, group_of(entry), i)
+					: step(aggregate, group_of(entry), i));
+	}
+	return NULL;
+}
+
+static struct error *step_in_order(struct aggregate *aggregate, size_t i)
+{
+	const struct row_call *call = node_of(aggregate)->calls[i];
+	struct key_entry *entry = aggregate->groups.first;
+	struct bytes *last = &aggregate->last_key;
+	struct record record;
+	bool found;
+
+	TRY(sorter_finish(&aggregate->sorters[i]));
+	for (last->size = 0;;) {
+		TRY(execution_tick(aggregate->base.execution));
+		TRY(sorter_next(&aggregate->sorters[i], &record, &found));
+		if (!found)
+			return NULL;
+		if (call->distinct && slice_equal(record.key, bytes_slice(last)))
+			continue;
+		last->size = 0;
+		bytes_append(last, record.key.data, record.key.size);
+		while (!node_of(aggregate)->is_total &&
+		       group_of(entry)->number != load_be64(record.key.data))
+			entry = entry->next;
+		for (size_t j = 0; j < call->arguments.count; j++)
+			record.row.data = unpack_value(record.row.data, &aggregate->values[j]);
+		arena_reset(&aggregate->base.arena);
+		TRY(step(aggregate, group_of(entry), i));
+	}
+}
+
+static struct error *read_row(struct aggregate *aggregate, bool *found)
+{
+	struct iterator *base = &aggregate->base;
+
+	if (!aggregate->partitions.current)
+		return next_input(base, found);
+	TRY(execution_tick(base->execution));
+	return read_slots(base->execution, &aggregate->reader, base->node->input->slots, found);
+}
+
+/* Groups the input, or the current partition. */
+static struct error *fill_groups(struct aggregate *aggregate)
+{
+	const struct aggregate_node *node = node_of(aggregate);
+	bool found;
+
+	key_table_clear(&aggregate->groups);
+	for (size_t i = 0; i < node->call_count; i++) {
+		if (needs_sorting(node->calls[i]))
+			sorter_begin(&aggregate->sorters[i], work_memory(), 0);
+	}
+	aggregate->base.key.size = 0;
+	if (node->is_total)
+		TRY(add_group(aggregate, &aggregate->next));
+	for (;;) {
+		TRY(read_row(aggregate, &found));
+		if (!found)
+			break;
+		TRY(add_row(aggregate));
+	}
+	for (size_t i = 0; i < node->call_count; i++) {
+		if (needs_sorting(node->calls[i]))
+			TRY(step_in_order(aggregate, i));
+	}
+	aggregate->next = aggregate->groups.first;
+	return NULL;
+}
+
+static struct error *aggregate_start(struct iterator *iterator)
+{
+	struct aggregate *aggregate = (struct aggregate *)iterator;
+	const struct aggregate_node *node = node_of(aggregate);
+	struct arena *arena = iterator->execution->arena;
+
+	if (!aggregate->values) {
+		size_t widest = node->keys.count;
+
+		for (size_t i = 0; i < node->call_count; i++)
+			widest = MAX(widest, node->calls[i]->arguments.count);
+		aggregate->values = ARENA_ARRAY(arena, struct value, widest);
+		aggregate->sorters = ARENA_ARRAY(arena, struct sorter, node->call_count);
+	}
+	partitions_clear(&aggregate->partitions);
+	TRY(start_input(iterator));
+	return fill_groups(aggregate);
+}
+
+static struct error *aggregate_next(struct iterator *iterator, bool *found)
+{
+	struct aggregate *aggregate = (struct aggregate *)iterator;
+	const struct aggregate_node *node = node_of(aggregate);
+
+	while (!aggregate->next && partitions_advance(&aggregate->partitions)) {
+		spool_reader_start(&aggregate->reader, &aggregate->partitions.current->sides[0]);
+		TRY(fill_groups(aggregate));
+	}
+	*found = aggregate->next != NULL;
+	if (!*found)
+		return NULL;
+
+	const struct group *group = group_of(aggregate->next);
+
+	aggregate->next = aggregate->next->next;
+	arena_reset(&iterator->arena);
+	unpack_slots(iterator->execution, node->key_slots, (struct slice){.data = group->keys});
+	for (size_t i = 0; i < node->call_count; i++)
+		TRY(aggregate_final(node->calls[i]->function, &iterator->context, &group->states[i],
+				    &iterator->execution->slots[node->calls[i]->result->slot]));
+	return NULL;
+}
+
+static void aggregate_close(struct iterator *iterator)
+{
+	struct aggregate *aggregate = (struct aggregate *)iterator;
+
+	for (size_t i = 0; i < node_of(aggregate)->call_count; i++)
+		sorter_destroy(&aggregate->sorters[i]);
+	key_table_destroy(&aggregate->groups);
+	partitions_clear(&aggregate->partitions);
+	spool_reader_destroy(&aggregate->reader);
+	bytes_destroy(&aggregate->last_key);
+}
+
+const struct iterator_methods aggregate_methods = {.size = sizeof(struct aggregate),
+						   .start = aggregate_start,
+						   .next = aggregate_next,
+						   .close = aggregate_close};

@@ -1,0 +1,182 @@
+/* What the executor's files share. Any call that returns an error may wait. */
+#pragma once
+
+#include "common/clock.h"
+#include "sql/executor/executor.h"
+#include "sql/executor/spool.h"
+#include "sql/planner/node.h"
+
+struct subquery_state;
+struct table_state;
+struct virtual_rows;
+struct writer;
+
+struct execution {
+	const struct plan *plan;
+	const struct statement *statement;
+	struct arena *arena; /* lasts as long as the execution */
+	struct snapshot snapshot;
+	struct value *slots;
+	/* The context's arena is `scratch`. Whoever uses it releases what it took before returning. */
+	struct call_context context;
+	struct arena scratch;
+
+	/* By number, and made at first use. */
+	struct iterator **iterators;
+	struct subquery_state **subqueries;
+	struct table_state **tables;
+	struct virtual_rows **virtuals;
+
+	bool lock_only;
+	bool needs_restart;
+	bool has_started;
+	bool has_ended;
+	unsigned ticks;
+	uint64_t row_count;
+	struct writer *loader;
+	struct spool results; /* of a statement that runs to its end before it returns a row */
+	struct spool_reader result_reader;
+	struct bytes result_row;
+	struct value explained_line;
+};
+
+/*
+ * The running state of a node. Each kind's own begins with this, and starts as zeroes.
+ *
+ * The slots that an iterator fills, and what they point to, stay valid until its next call. One
+ * that changes slots of its input puts them back before it asks for the next row, unless it knows
+ * that the input sets them all anew.
+ */
+struct iterator {
+	const struct iterator_methods *methods;
+	struct execution *execution;
+	const struct node *node;
+	struct arena arena;	     /* for the current row; the iterator resets it */
+	struct call_context context; /* with that arena */
+	struct bytes key, row;	     /* for make_record */
+	uint64_t rows;
+	uint64_t starts;
+	nanoseconds time; /* only under EXPLAIN ANALYZE */
+};
+
+struct iterator_methods {
+	size_t size;
+	size_t arena_size; /* set aside at first, so that small rows need no malloc */
+	struct error *(*start)(struct iterator *iterator); /* also to start again */
+	struct error *(*next)(struct iterator *iterator, bool *found);
+	void (*close)(struct iterator *iterator); /* may be NULL */
+};
+
+extern const struct iterator_methods one_row_methods, table_scan_methods, index_scan_methods,
+	virtual_scan_methods, values_methods, with_methods, with_scan_methods, recursion_methods,
+	work_scan_methods, append_methods, project_methods, expand_methods, loop_join_methods,
+	hash_join_methods, aggregate_methods, sort_methods, runs_methods, window_methods,
+	lock_methods, limit_methods, write_methods;
+
+/* iterator.c */
+
+MUST_USE struct error *node_start(struct execution *execution, const struct node *node);
+/* Not after it has found no row, unless it is started again. */
+MUST_USE struct error *node_next(struct execution *execution, const struct node *node, bool *found);
+MUST_USE struct error *start_input(struct iterator *iterator);
+MUST_USE struct error *next_input(struct iterator *iterator, bool *found);
+void close_iterators(struct execution *execution);
+MUST_USE struct error *yield_and_check(void);
+
+/* For each turn of a loop that may be long. */
+MUST_USE static inline struct error *execution_tick(struct execution *execution)
+{
+	return ++execution->ticks % 32 == 0 ? yield_and_check() : NULL;
+}
+
+size_t work_memory(void);
+/* For what cannot spill: fails with 53200 if it has grown too large. */
+MUST_USE struct error *check_memory(size_t size, const char *what);
+
+/* evaluate.c. Results are built in the context's arena. */
+
+MUST_USE struct error *evaluate_computed(struct execution *execution,
+					 const struct call_context *context,
+					 const struct expression *expression, struct value *result);
+
+MUST_USE static inline struct error *evaluate(struct execution *execution,
+					      const struct call_context *context,
+					      const struct expression *expression,
+					      struct value *result)
+{
+	if (!expression_reads_slot(expression))
+		return evaluate_computed(execution, context, expression, result);
+	*result = execution->slots[expression->slot];
+	return NULL;
+}
+
+MUST_USE struct error *evaluate_list(struct execution *execution, const struct call_context *context,
+				     struct expression_list expressions, struct value *results);
+/* For a result that has no bytes, such as a boolean or a count. It leaves no memory in use. */
+MUST_USE struct error *evaluate_scalar(struct execution *execution,
+				       const struct expression *expression, struct value *result);
+/* A NULL condition is met. */
+MUST_USE struct error *test_condition(struct execution *execution, const struct expression *condition,
+				      bool *is_met);
+
+/* records.c: rows and keys as bytes. */
+
+MUST_USE struct error *pack_value(struct bytes *row, struct value value);
+/* The value points into the row. Returns where the next one starts. */
+const uint8_t *unpack_value(const uint8_t *row, struct value *value);
+/* These replace what `row` or `key` held. */
+MUST_USE struct error *pack_slots(const struct execution *execution, struct slot_list slots,
+				  struct bytes *row);
+void unpack_slots(struct execution *execution, struct slot_list slots, struct slice row);
+void set_slots_null(struct execution *execution, struct slot_list slots);
+MUST_USE struct error *encode_keys(struct execution *execution, struct expression_list expressions,
+				   struct bytes *key, bool *has_null);
+/* This one appends. */
+MUST_USE struct error *append_sort_keys(struct execution *execution, struct sort_list keys,
+					struct bytes *key);
+/* Of the input's current row, in the iterator's buffers. */
+MUST_USE struct error *make_record(struct iterator *iterator, struct sort_list keys,
+				   struct record *record);
+MUST_USE struct error *spool_slots(struct execution *execution, struct spool *spool,
+				   struct slot_list slots, struct bytes *buffer);
+MUST_USE struct error *read_slots(struct execution *execution, struct spool_reader *reader,
+				  struct slot_list slots, bool *found);
+
+/* subquery.c */
+
+MUST_USE struct error *evaluate_subquery(struct execution *execution,
+					 const struct call_context *context,
+					 const struct expression *expression, struct value *result);
+void close_subqueries(struct execution *execution);
+
+/* with.c */
+
+/* Runs the WITH queries that write to their ends, whether or not their rows were read. */
+MUST_USE struct error *finish_writing_tables(struct execution *execution);
+void close_tables(struct execution *execution);
+
+/* scan.c */
+
+/* Puts a table's row in its source's slots. */
+MUST_USE struct error *load_row(struct execution *execution, const struct scan_node *scan,
+				struct row row);
+/* The same row again, from the slots of a source whose rows are written. */
+struct row row_in_slots(const struct execution *execution, const struct source *source);
+
+/* limit.c */
+
+/* Evaluates OFFSET and LIMIT, either of which may be NULL. No limit is UINT64_MAX. */
+MUST_USE struct error *evaluate_limits(struct execution *execution, const struct expression *offset,
+				       const struct expression *limit, uint64_t *skipped,
+				       uint64_t *count);
+
+/* explain.c */
+
+/* Puts the lines in the execution's results. `run` is called first for EXPLAIN ANALYZE. */
+MUST_USE struct error *explain_plan(struct execution *execution,
+				    struct error *(*run)(struct execution *execution));
+
+/* describe.c */
+
+void describe_expression(struct execution *execution, const struct expression *expression,
+			 struct bytes *text);

@@ -1,0 +1,31 @@
+/*
+ * Sorts records by the bytes of their keys. What does not fit its memory is written out in sorted
+ * runs, which are merged as they are read. Calls that return an error may wait.
+ */
+#pragma once
+
+#include "common/arena.h"
+#include "sql/executor/spool.h"
+
+/* Zeroed, it is ready for sorter_begin. */
+struct sorter {
+	size_t memory;
+	uint64_t bound;
+	struct slice cutoff; /* no record with this key or a greater one is needed, if it has data */
+	struct arena arena;
+	struct bytes entries;
+	size_t position;
+	struct spool spool;
+	struct bytes runs;
+	size_t live_runs; /* the first so many are a heap */
+	bool has_read;
+};
+
+/* Forgets any earlier records. Only the first `bound` in order will be read; 0 is all of them. */
+void sorter_begin(struct sorter *sorter, size_t memory, uint64_t bound);
+MUST_USE struct error *sorter_add(struct sorter *sorter, struct record record);
+MUST_USE struct error *sorter_finish(struct sorter *sorter);
+
+/* The record lasts until the next call. */
+MUST_USE struct error *sorter_next(struct sorter *sorter, struct record *record, bool *found);
+void sorter_destroy(struct sorter *sorter);

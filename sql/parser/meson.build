@@ -1,0 +1,6 @@
+sql_sources += files(
+  'lexer.c',
+  'limits.c',
+  'parser.c',
+  'shape.c',
+)

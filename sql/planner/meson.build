@@ -1,0 +1,8 @@
+sql_sources += files(
+  'access.c',
+  'joins.c',
+  'nodes.c',
+  'plan.c',
+  'sources.c',
+  'stages.c',
+)
