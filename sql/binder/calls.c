@@ -98,7 +98,8 @@ struct error *resolve_call(struct scope *scope, const PgQuery__FuncCall *node,
 			   struct row_call *call)
 {
 	struct binder *binder = scope->binder;
-	struct expression **given = ARENA_ARRAY(&binder->scratch, struct expression *, node->n_args);
+	struct expression **given =
+		ARENA_ARRAY(&binder->scratch, struct expression *, node->n_args);
 	struct function_request request;
 
 	if (node->n_args > FUNCTION_MAX_ARGUMENTS)
@@ -167,9 +168,10 @@ static struct error *check_distinct_order(struct scope *scope, const struct row_
 			found = expressions_equal(scope->binder, expression_stripped(key),
 						  expression_stripped(call->arguments.items[j]));
 		if (!found)
-			return bind_error(scope, key->location, "42P10",
-					  "in an aggregate with DISTINCT, ORDER BY expressions must "
-					  "appear in argument list");
+			return bind_error(
+				scope, key->location, "42P10",
+				"in an aggregate with DISTINCT, ORDER BY expressions must "
+				"appear in argument list");
 	}
 	return NULL;
 }
@@ -237,6 +239,11 @@ struct error *bind_call(struct scope *scope, const PgQuery__FuncCall *node,
 	if (node->n_funcname == 1 && strcmp(name, "decode") == 0 && node->n_args >= 3 &&
 	    !like_aggregate)
 		return bind_decode(scope, node, bound);
+	if (node->n_funcname == 1 && strcmp(name, "nvl") == 0 && node->n_args == 2 &&
+	    !like_aggregate) {
+		TRY(bind_expressions(scope, node->args, 2, &call.arguments));
+		return make_choice(scope, EXPRESSION_COALESCE, call.arguments, bound);
+	}
 	TRY(resolve_call(scope, node, &call));
 
 	enum function_kind kind = call.function ? call.function->function->kind : FUNCTION_SCALAR;

@@ -55,7 +55,8 @@ struct error *bind_case(struct scope *scope, const PgQuery__CaseExpr *node,
 
 		TRY(bind_expression(scope, arm->expr, &condition));
 		if (tested)
-			TRY(make_operator(scope, "=", tested, condition, arm->location, &condition));
+			TRY(make_operator(scope, "=", tested, condition, arm->location,
+					  &condition));
 		TRY(coerce_argument(scope, &condition, TYPE_BOOL, "CASE/WHEN"));
 		TRY(bind_expression(scope, arm->result, &result));
 		expression_list_add(scratch, &conditions, condition);

@@ -138,7 +138,8 @@ struct error *bind_parameter(struct scope *scope, const PgQuery__ParamRef *refer
 
 		TRY(check_declared_type(type, index));
 		binder->parameters[index] = add_input(
-			binder, (struct input){.kind = INPUT_PARAMETER, .type = type, .index = index});
+			binder,
+			(struct input){.kind = INPUT_PARAMETER, .type = type, .index = index});
 	}
 	binder->statement->parameter_count = MAX(binder->statement->parameter_count, index + 1);
 	*bound = read_input(binder, binder->parameters[index], reference->location);
@@ -182,9 +183,10 @@ struct error *settle_unknown(struct scope *scope, struct expression **expression
 	if (unknown->kind == EXPRESSION_PARAMETER)
 		return settle_parameter(scope, expression, type);
 
-	struct input input = unknown->kind == EXPRESSION_LITERAL
-				     ? *unknown->input
-				     : (struct input){.kind = INPUT_TEXT, .text = unknown->constant};
+	struct input input =
+		unknown->kind == EXPRESSION_LITERAL
+			? *unknown->input
+			: (struct input){.kind = INPUT_TEXT, .text = unknown->constant};
 	struct value value = input.text;
 
 	/* Only an interval's typmod affects how it is read. Any other is for a cast to apply. */

@@ -34,7 +34,8 @@ struct source *add_relation(struct scope *scope, const struct relation *relation
 {
 	struct binder *binder = scope->binder;
 	struct source *source = source_begin(binder, SOURCE_RELATION);
-	struct output *columns = ARENA_ARRAY(&binder->scratch, struct output, relation->column_count);
+	struct output *columns =
+		ARENA_ARRAY(&binder->scratch, struct output, relation->column_count);
 
 	source->alias = alias;
 	source->relation = relation;
@@ -233,8 +234,9 @@ struct error *bind_from(struct scope *scope, PgQuery__Node *const *nodes, size_t
 		struct source *source = NULL;
 
 		TRY(bind_source(scope, nodes[i], &source));
-		query->from = query->from ? make_join(scope->binder, JOIN_INNER, query->from, source)
-					  : source;
+		query->from = query->from
+				      ? make_join(scope->binder, JOIN_INNER, query->from, source)
+				      : source;
 	}
 	return NULL;
 }

@@ -26,15 +26,15 @@ static void add_key(struct scope *scope, struct expression *key)
 	if (find_key(scope, key))
 		return;
 	expression_list_add(binder->arena, &scope->query->group_keys, key);
-	expression_list_add(binder->arena, &scope->query->group_results,
-			    is_own_column(scope, key)
-				    ? key
-				    : make_column(binder, new_slots(binder, 1), key));
+	expression_list_add(
+		binder->arena, &scope->query->group_results,
+		is_own_column(scope, key) ? key : make_column(binder, new_slots(binder, 1), key));
 }
 
 static struct error *bind_key(struct scope *scope, const PgQuery__Node *node)
 {
-	const char *name = NODE_IS(node, COLUMN_REF) ? node_string(node->column_ref->fields[0]) : NULL;
+	const char *name =
+		NODE_IS(node, COLUMN_REF) ? node_string(node->column_ref->fields[0]) : NULL;
 	struct expression *key;
 	int output = -1;
 

@@ -91,7 +91,8 @@ static struct error *bind_one_row(struct insertion *insertion, const PgQuery__Li
 {
 	struct binder *binder = insertion->scope->binder;
 	struct scope *inner = scope_open(binder, insertion->scope);
-	struct expression **cells = ARENA_ARRAY(&binder->scratch, struct expression *, row->n_items);
+	struct expression **cells =
+		ARENA_ARRAY(&binder->scratch, struct expression *, row->n_items);
 
 	scope_set_clause(inner, "VALUES", TRAIT_SUBQUERY | TRAIT_SET, false);
 	TRY(bind_row(insertion, inner, row, cells));
@@ -218,9 +219,9 @@ static struct error *find_arbiters(struct scope *scope, const struct relation *t
 		const struct index *index = &table->indexes[i];
 
 		if (index->unique &&
-		    (!infer || (*infer->conname
-					? index->constraint && !strcmp(index->name, infer->conname)
-					: has_exactly(index, is_named))))
+		    (!infer ||
+		     (*infer->conname ? index->constraint && !strcmp(index->name, infer->conname)
+				      : has_exactly(index, is_named))))
 			APPEND(scope->binder->arena, conflict->arbiters, conflict->arbiter_count,
 			       index);
 	}
@@ -248,7 +249,8 @@ static struct error *bind_on_conflict(struct scope *scope, const PgQuery__OnConf
 				  "constraint name");
 	scope = scope_narrowed(scope, 0); /* RETURNING does not see what is added here */
 	conflict->excluded = add_relation(scope, table, "excluded", false)->first_column;
-	TRY(bind_assignments(scope, node->target_list, node->n_target_list, &conflict->assignments));
+	TRY(bind_assignments(scope, node->target_list, node->n_target_list,
+			     &conflict->assignments));
 	scope->clause = "WHERE";
 	return bind_condition(scope, node->where_clause, "WHERE", &conflict->condition);
 }

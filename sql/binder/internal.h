@@ -91,7 +91,8 @@ struct scope *scope_open(struct binder *binder, struct scope *parent);
 /* The same scope with only the items from `first` on. */
 struct scope *scope_narrowed(const struct scope *scope, size_t first);
 void scope_set_clause(struct scope *scope, const char *clause, unsigned allowed, bool is_searching);
-/* The item's columns are the source's, named and typed like `columns`; unnamed ones are left out. */
+/* The item's columns are the source's, named and typed like `columns`; unnamed ones are left out.
+ */
 struct scope_item *scope_add_source(struct scope *scope, struct source *source,
 				    const struct output *columns);
 MUST_USE struct error *scope_check_name(const struct scope *scope, const struct scope_item *item);
@@ -228,8 +229,8 @@ MUST_USE struct error *bind_window_call(struct scope *scope, const PgQuery__Func
 /* sublink.c */
 
 /* One that gives a value must have `width` columns, and gives the one at `index`. */
-MUST_USE struct error *bind_sublink(struct scope *scope, const PgQuery__SubLink *node, size_t index, size_t width,
-				    struct expression **bound);
+MUST_USE struct error *bind_sublink(struct scope *scope, const PgQuery__SubLink *node, size_t index,
+				    size_t width, struct expression **bound);
 
 /* from.c */
 

@@ -26,7 +26,8 @@ struct source *make_join(struct binder *binder, enum join_kind kind, struct sour
 
 static void add_column(struct join *join, struct scope_column column)
 {
-	APPEND(&join->scope->binder->scratch, join->item->columns, join->item->column_count, column);
+	APPEND(&join->scope->binder->scratch, join->item->columns, join->item->column_count,
+	       column);
 }
 
 static struct error *take_column(struct join *join, size_t side, const char *name,
@@ -45,16 +46,17 @@ static struct error *take_column(struct join *join, size_t side, const char *nam
 				"common column name \"%s\" appears more than once in %s table",
 				name, which);
 		if (join->merged[side][i])
-			return error_new("42701",
-					 "column name \"%s\" appears more than once in USING clause",
-					 name);
+			return error_new(
+				"42701",
+				"column name \"%s\" appears more than once in USING clause", name);
 		join->merged[side][i] = true;
 		*column = &item->columns[i];
 	}
 	if (!*column)
-		return error_new("42703",
-				 "column \"%s\" specified in USING clause does not exist in %s table",
-				 name, which);
+		return error_new(
+			"42703",
+			"column \"%s\" specified in USING clause does not exist in %s table", name,
+			which);
 	return NULL;
 }
 

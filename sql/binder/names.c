@@ -68,7 +68,8 @@ static const char *firm_name(const PgQuery__Node *node)
 	case PG_QUERY__NODE__NODE_CASE_EXPR:
 		return firm_name(node->case_expr->defresult);
 	case PG_QUERY__NODE__NODE_A_EXPR:
-		return node->a_expr->kind == PG_QUERY__A__EXPR__KIND__AEXPR_NULLIF ? "nullif" : NULL;
+		return node->a_expr->kind == PG_QUERY__A__EXPR__KIND__AEXPR_NULLIF ? "nullif"
+										   : NULL;
 	case PG_QUERY__NODE__NODE_SUB_LINK:
 		return sublink_name(node->sub_link);
 	case PG_QUERY__NODE__NODE_A_ARRAY_EXPR:

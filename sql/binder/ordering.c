@@ -5,9 +5,10 @@
 static struct error *read_order(struct scope *scope, const PgQuery__SortBy *node, unsigned *order)
 {
 	bool descending = node->sortby_dir == PG_QUERY__SORT_BY_DIR__SORTBY_DESC;
-	bool nulls_first = node->sortby_nulls == PG_QUERY__SORT_BY_NULLS__SORTBY_NULLS_DEFAULT
-				   ? descending
-				   : node->sortby_nulls == PG_QUERY__SORT_BY_NULLS__SORTBY_NULLS_FIRST;
+	bool nulls_first =
+		node->sortby_nulls == PG_QUERY__SORT_BY_NULLS__SORTBY_NULLS_DEFAULT
+			? descending
+			: node->sortby_nulls == PG_QUERY__SORT_BY_NULLS__SORTBY_NULLS_FIRST;
 
 	if (node->n_use_op > 0)
 		return unsupported(scope, node->location, "ORDER BY with USING");
@@ -33,7 +34,8 @@ struct error *bind_sort_list(struct scope *scope, PgQuery__Node *const *nodes, s
 	return NULL;
 }
 
-static struct error *find_output_at(struct scope *scope, const PgQuery__AConst *position, int *index)
+static struct error *find_output_at(struct scope *scope, const PgQuery__AConst *position,
+				    int *index)
 {
 	if (position->val_case != PG_QUERY__A__CONST__VAL_IVAL)
 		return bind_error(scope, position->location, "42601", "non-integer constant in %s",
@@ -134,8 +136,9 @@ static struct error *bind_distinct_on(struct scope *scope, const PgQuery__Select
 	}
 	for (size_t i = 0; i < query->distinct_keys; i++) {
 		if (!is_distinct[query->order.items[i].expression->slot])
-			return error_new("42P10", "SELECT DISTINCT ON expressions must match initial "
-						  "ORDER BY expressions");
+			return error_new("42P10",
+					 "SELECT DISTINCT ON expressions must match initial "
+					 "ORDER BY expressions");
 	}
 	return NULL;
 }

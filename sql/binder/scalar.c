@@ -10,7 +10,8 @@ struct expression *share_begin(struct binder *binder, struct expression **operan
 	for (size_t i = 0; i < count; i++) {
 		struct expression *operand = operands[i];
 
-		/* Simple ones stay as they are, so that the planner knows them for what they are. */
+		/* Simple ones stay as they are, so that the planner knows them for what they are.
+		 */
 		if (expression_reads_slot(operand) || (operand->traits == 0 && operand->size <= 8))
 			continue;
 		APPEND(binder->arena, let->arguments, let->count, operand);
@@ -92,7 +93,9 @@ static struct error *bind_logic(struct scope *scope, const PgQuery__BoolExpr *no
 	bool is_and = node->boolop == PG_QUERY__BOOL_EXPR_TYPE__AND_EXPR;
 	bool is_or = node->boolop == PG_QUERY__BOOL_EXPR_TYPE__OR_EXPR;
 	const char *name = is_and ? "AND" : is_or ? "OR" : "NOT";
-	enum expression_kind kind = is_and ? EXPRESSION_AND : is_or ? EXPRESSION_OR : EXPRESSION_NOT;
+	enum expression_kind kind = is_and  ? EXPRESSION_AND
+				    : is_or ? EXPRESSION_OR
+					    : EXPRESSION_NOT;
 	struct expression **arguments =
 		ARENA_ARRAY(&scope->binder->scratch, struct expression *, node->n_args);
 

@@ -7,4 +7,3 @@
 /* Knows nothing of serial, which is no type. The error has no position. */
 MUST_USE struct error *bind_type_name(const PgQuery__TypeName *name, type_oid *type,
 				      int32_t *typmod);
-

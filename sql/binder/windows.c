@@ -89,10 +89,11 @@ static struct error *bind_function(struct scope *scope, const PgQuery__FuncCall 
 	}
 	TRY(resolve_call(scope, node, &call->call));
 	if (!call->call.function || call->call.function->function->kind != FUNCTION_AGGREGATE)
-		return bind_error(scope, node->location, "42809",
-				  "OVER specified, but %s is not a window function nor an aggregate "
-				  "function",
-				  name);
+		return bind_error(
+			scope, node->location, "42809",
+			"OVER specified, but %s is not a window function nor an aggregate "
+			"function",
+			name);
 	call->kind = WINDOW_AGGREGATE;
 	*type = call->call.function->result_type;
 	return NULL;

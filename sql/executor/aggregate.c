@@ -1,6 +1,6 @@
 /*
- * Grouping, by hash. Once the table is full, rows of its groups still go there, and other rows go to
- * partitions on disk that are grouped afterwards.
+ * Grouping, by hash. Once the table is full, rows of its groups still go there, and other rows go
+ * to partitions on disk that are grouped afterwards.
  *
  * An aggregate with DISTINCT or ORDER BY sends its arguments through a sorter, behind the number of
  * their group, and takes them in order when the input has ended.
@@ -54,7 +54,8 @@ static struct error *pack_values(struct aggregate *aggregate, size_t count)
 static void append_values(struct aggregate *aggregate, struct expression_list expressions)
 {
 	for (size_t i = 0; i < expressions.count; i++)
-		key_append(&aggregate->base.key, expressions.items[i]->type, aggregate->values[i], 0);
+		key_append(&aggregate->base.key, expressions.items[i]->type, aggregate->values[i],
+			   0);
 }
 
 static struct error *add_group(struct aggregate *aggregate, struct key_entry **entry)
@@ -65,7 +66,8 @@ static struct error *add_group(struct aggregate *aggregate, struct key_entry **e
 
 	TRY(pack_values(aggregate, node->keys.count));
 	*entry = key_table_add(groups, bytes_slice(&base->key),
-			       sizeof(struct group) + node->call_count * sizeof(struct aggregate_state));
+			       sizeof(struct group) +
+				       node->call_count * sizeof(struct aggregate_state));
 	group_of(*entry)->number = groups->entries.count;
 	group_of(*entry)->keys = arena_memdup(&groups->arena, base->row.data, base->row.size);
 	return NULL;
@@ -104,7 +106,8 @@ static struct error *step(struct aggregate *aggregate, struct group *group, size
 	return check_memory(states->size, "The state of an aggregate");
 }
 
-static struct error *sort_arguments(struct aggregate *aggregate, const struct group *group, size_t i)
+static struct error *sort_arguments(struct aggregate *aggregate, const struct group *group,
+				    size_t i)
 {
 	const struct row_call *call = node_of(aggregate)->calls[i];
 	struct iterator *base = &aggregate->base;
@@ -137,7 +140,8 @@ static struct error *add_row(struct aggregate *aggregate)
 			TRY(test_condition(base->execution, call->filter, &counts));
 		if (!counts)
 			continue;
-		TRY(evaluate_list(base->execution, &base->context, call->arguments, aggregate->values));
+		TRY(evaluate_list(base->execution, &base->context, call->arguments,
+				  aggregate->values));
 		TRY(needs_sorting(call) ? sort_arguments(aggregate, group_of(entry), i)
 					: step(aggregate, group_of(entry), i));
 	}

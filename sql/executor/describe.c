@@ -27,7 +27,8 @@ static void describe_value(const struct description *description, type_oid type,
 	}
 }
 
-static void describe_slot(const struct description *description, const struct expression *expression)
+static void describe_slot(const struct description *description,
+			  const struct expression *expression)
 {
 	const struct execution *execution = description->execution;
 	const struct slot_use *use = &execution->statement->slots[expression->slot];
@@ -38,7 +39,8 @@ static void describe_slot(const struct description *description, const struct ex
 	else if (expression->kind == EXPRESSION_LITERAL)
 		describe_value(description, expression->type, execution->slots[expression->slot]);
 	else if (expression->kind == EXPRESSION_TEMPORARY)
-		describe(description, expression->let->arguments[expression->slot - expression->let->slot]);
+		describe(description,
+			 expression->let->arguments[expression->slot - expression->let->slot]);
 	else if (expression->kind != EXPRESSION_COLUMN)
 		bytes_printf(text, "%s(...)", use->name ?: "ordinality");
 	else if (use->table)

@@ -33,14 +33,16 @@ static struct error *evaluate_call(const struct evaluation *evaluation, struct v
 			: ARENA_ARRAY(evaluation->context->arena, struct value, call->count);
 
 	TRY(all_arguments(evaluation, arguments));
-	if (call->kind == EXPRESSION_NOT_DISTINCT && (arguments[0].is_null || arguments[1].is_null)) {
+	if (call->kind == EXPRESSION_NOT_DISTINCT &&
+	    (arguments[0].is_null || arguments[1].is_null)) {
 		*result = value_boolean(arguments[0].is_null && arguments[1].is_null);
 		return NULL;
 	}
 	return function_call(call->function, evaluation->context, arguments, result);
 }
 
-/* One step of an AND (whose `decisive` is false) or an OR. Returns whether it settles the result. */
+/* One step of an AND (whose `decisive` is false) or an OR. Returns whether it settles the result.
+ */
 static bool fold_truth(struct value *result, struct value next, bool decisive)
 {
 	if (!next.is_null && (next.integer != 0) != decisive)

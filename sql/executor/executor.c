@@ -26,8 +26,8 @@ static struct error *read_literal(const struct call_context *context, const stru
 		return NULL;
 	}
 	if (input->negated)
-		text = slice_of_text(
-			arena_printf(context->arena, "-%.*s", (int)text.size, (const char *)text.data));
+		text = slice_of_text(arena_printf(context->arena, "-%.*s", (int)text.size,
+						  (const char *)text.data));
 
 	struct error *error = read_text(context, input, text, value);
 
@@ -49,7 +49,8 @@ static struct error *fill_inputs(const struct execution_request *request, struct
 		else if (input->kind == INPUT_LITERAL)
 			TRY(read_literal(&context, input, request->shape, value));
 		else
-			TRY(read_text(&context, input, slice_of(input->text.data, input->text.size), value));
+			TRY(read_text(&context, input, slice_of(input->text.data, input->text.size),
+				      value));
 	}
 	return NULL;
 }
@@ -107,7 +108,8 @@ static struct error *keep_result(struct execution *execution)
 static struct error *run_to_end(struct execution *execution)
 {
 	const struct plan *plan = execution->plan;
-	bool keeps_rows = plan->returns_rows && plan->command != PLAN_EXPLAIN && !execution->lock_only;
+	bool keeps_rows =
+		plan->returns_rows && plan->command != PLAN_EXPLAIN && !execution->lock_only;
 	bool found;
 
 	TRY(node_start(execution, plan->program->root));
@@ -141,7 +143,8 @@ static struct error *start(struct execution *execution)
 		error_free(error);
 		error = NULL;
 	}
-	execution->has_ended = execution->needs_restart || execution->lock_only || !plan->returns_rows;
+	execution->has_ended =
+		execution->needs_restart || execution->lock_only || !plan->returns_rows;
 	spool_reader_start(&execution->result_reader, &execution->results);
 	return error;
 }

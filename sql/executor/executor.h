@@ -59,4 +59,3 @@ MUST_USE struct error *execution_evaluate(struct execution *execution, const str
  */
 MUST_USE struct error *execution_load(struct execution *execution, const struct value *values);
 MUST_USE struct error *execution_load_finish(struct execution *execution);
-

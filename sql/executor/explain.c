@@ -33,7 +33,8 @@ static struct error *end_line(struct explainer *explainer)
 	struct execution *execution = explainer->execution;
 
 	execution->result_row.size = 0;
-	TRY(pack_value(&execution->result_row, value_bytes(explainer->line.data, explainer->line.size)));
+	TRY(pack_value(&execution->result_row,
+		       value_bytes(explainer->line.data, explainer->line.size)));
 	explainer->line.size = 0;
 	return spool_append(&execution->results,
 			    (struct record){.row = bytes_slice(&execution->result_row)});
@@ -93,14 +94,17 @@ static struct error *show_range(struct explainer *explainer, const struct index_
 	size_t shown = 0;
 
 	for (size_t i = 0; i < equal + ARRAY_SIZE(last); i++) {
-		const struct expression *value = i < equal ? range->equal.items[i] : last[i - equal].value;
+		const struct expression *value =
+			i < equal ? range->equal.items[i] : last[i - equal].value;
 
 		if (!value)
 			continue;
 		if (shown++ == 0)
 			begin_detail(explainer, "Index Cond");
-		bytes_printf(&explainer->line, "%s%s", shown > 1 ? " AND " : "",
-			     range->index->table->columns[range->index->columns[MIN(i, equal)].column].name);
+		bytes_printf(
+			&explainer->line, "%s%s", shown > 1 ? " AND " : "",
+			range->index->table->columns[range->index->columns[MIN(i, equal)].column]
+				.name);
 		add_expression(explainer, i < equal ? " = " : last[i - equal].operation, value);
 	}
 	return shown ? end_line(explainer) : NULL;
@@ -143,14 +147,22 @@ static void name_relation(struct bytes *line, const struct source *source)
 static const char *kind_name(const struct node *node)
 {
 	static const char *const names[NODE_KIND_COUNT] = {
-		[NODE_ONE_ROW] = "Result",	   [NODE_TABLE_SCAN] = "Seq Scan",
-		[NODE_INDEX_SCAN] = "Index Scan",  [NODE_VIRTUAL_SCAN] = "Virtual Scan",
-		[NODE_VALUES] = "Values Scan",	   [NODE_WITH] = "With",
-		[NODE_WITH_SCAN] = "CTE Scan",	   [NODE_RECURSION] = "Recursive Union",
-		[NODE_WORK_SCAN] = "WorkTable Scan", [NODE_APPEND] = "Append",
-		[NODE_PROJECT] = "Project",	   [NODE_EXPAND] = "ProjectSet",
-		[NODE_SORT] = "Sort",		   [NODE_WINDOW] = "WindowAgg",
-		[NODE_LOCK] = "LockRows",	   [NODE_LIMIT] = "Limit",
+		[NODE_ONE_ROW] = "Result",
+		[NODE_TABLE_SCAN] = "Seq Scan",
+		[NODE_INDEX_SCAN] = "Index Scan",
+		[NODE_VIRTUAL_SCAN] = "Virtual Scan",
+		[NODE_VALUES] = "Values Scan",
+		[NODE_WITH] = "With",
+		[NODE_WITH_SCAN] = "CTE Scan",
+		[NODE_RECURSION] = "Recursive Union",
+		[NODE_WORK_SCAN] = "WorkTable Scan",
+		[NODE_APPEND] = "Append",
+		[NODE_PROJECT] = "Project",
+		[NODE_EXPAND] = "ProjectSet",
+		[NODE_SORT] = "Sort",
+		[NODE_WINDOW] = "WindowAgg",
+		[NODE_LOCK] = "LockRows",
+		[NODE_LIMIT] = "Limit",
 	};
 	static const char *const writes[] = {"Insert", "Update", "Delete"};
 
@@ -195,9 +207,9 @@ static void add_figures(struct explainer *explainer, const struct node *node)
 
 	bytes_printf(&explainer->line, "  (rows=%.0f)", MAX(1, node->rows));
 	if (iterator)
-		bytes_printf(&explainer->line,
-			     " (actual time=%.3f rows=%" PRIu64 " loops=%" PRIu64 ")",
-			     (double)iterator->time / MILLISECOND, iterator->rows, iterator->starts);
+		bytes_printf(
+			&explainer->line, " (actual time=%.3f rows=%" PRIu64 " loops=%" PRIu64 ")",
+			(double)iterator->time / MILLISECOND, iterator->rows, iterator->starts);
 	else if (explainer->execution->plan->program->analyzes)
 		bytes_append_text(&explainer->line, " (never executed)");
 }

@@ -7,7 +7,10 @@
 #include "sql/executor/internal.h"
 #include "sql/executor/key_table.h"
 
-enum side { OUTER, INNER };
+enum side {
+	OUTER,
+	INNER
+};
 
 struct stored_row {
 	struct stored_row *next;
@@ -63,7 +66,8 @@ static struct error *start_side(struct hash_join *join, enum side side)
 }
 
 /* Puts the side's next row in its slots, and gives its key. */
-static struct error *read_side(struct hash_join *join, enum side side, struct slice *key, bool *found)
+static struct error *read_side(struct hash_join *join, enum side side, struct slice *key,
+			       bool *found)
 {
 	struct iterator *base = &join->base;
 	struct record record;
@@ -81,7 +85,8 @@ static struct error *read_side(struct hash_join *join, enum side side, struct sl
 		TRY(node_next(base->execution, child(join, side), found));
 		if (!*found)
 			return NULL;
-		TRY(encode_keys(base->execution, base->node->join.keys[side], &base->key, &has_null));
+		TRY(encode_keys(base->execution, base->node->join.keys[side], &base->key,
+				&has_null));
 	} while (has_null && !is_preserved(join, side));
 	/* No key is a prefix of another, so with this byte it equals none on the other side. */
 	if (has_null)
@@ -95,8 +100,9 @@ static struct error *spill_table(struct hash_join *join)
 	partitions_split(&join->partitions);
 	for (struct key_entry *entry = join->table.first; entry; entry = entry->next) {
 		for (struct stored_row *row = rows_of(entry)->first; row; row = row->next)
-			TRY(partitions_add(&join->partitions, INNER,
-					   (struct record){entry->key, slice_of(row->data, row->size)}));
+			TRY(partitions_add(
+				&join->partitions, INNER,
+				(struct record){entry->key, slice_of(row->data, row->size)}));
 	}
 	key_table_clear(&join->table);
 	return NULL;
@@ -121,7 +127,8 @@ static struct error *store(struct hash_join *join, struct record record)
 	if (key_table_memory(table) > memory && table->entries.count > 1 &&
 	    partitions_can_split(&join->partitions))
 		return spill_table(join);
-	return check_memory(key_table_memory(table), "The rows that have one value of a join's key");
+	return check_memory(key_table_memory(table),
+			    "The rows that have one value of a join's key");
 }
 
 /* Reads a whole side: into partitions if there has been a split, else into the table. */
@@ -201,7 +208,8 @@ static struct stored_row *take_candidate(struct hash_join *join)
 	struct stored_row *row = join->candidate;
 
 	join->candidate = row->next;
-	unpack_slots(join->base.execution, child(join, INNER)->slots, slice_of(row->data, row->size));
+	unpack_slots(join->base.execution, child(join, INNER)->slots,
+		     slice_of(row->data, row->size));
 	return row;
 }
 

@@ -6,7 +6,8 @@
 
 unsigned index_column_order(const struct index_column *column)
 {
-	return (column->descending ? KEY_DESCENDING : 0u) | (column->nulls_first ? KEY_NULLS_FIRST : 0u);
+	return (column->descending ? KEY_DESCENDING : 0u) |
+	       (column->nulls_first ? KEY_NULLS_FIRST : 0u);
 }
 
 struct index_key index_key_of_values(const struct index *index, const struct value *values,

@@ -19,4 +19,3 @@ unsigned index_column_order(const struct index_column *column);
 /* "(a, b)=(1, x)", for messages. */
 const char *index_key_describe(const struct index *index, const struct value *values,
 			       const struct call_context *context);
-

@@ -17,7 +17,8 @@ struct execution {
 	struct arena *arena; /* lasts as long as the execution */
 	struct snapshot snapshot;
 	struct value *slots;
-	/* The context's arena is `scratch`. Whoever uses it releases what it took before returning. */
+	/* The context's arena is `scratch`. Whoever uses it releases what it took before returning.
+	 */
 	struct call_context context;
 	struct arena scratch;
 
@@ -110,14 +111,15 @@ MUST_USE static inline struct error *evaluate(struct execution *execution,
 	return NULL;
 }
 
-MUST_USE struct error *evaluate_list(struct execution *execution, const struct call_context *context,
+MUST_USE struct error *evaluate_list(struct execution *execution,
+				     const struct call_context *context,
 				     struct expression_list expressions, struct value *results);
 /* For a result that has no bytes, such as a boolean or a count. It leaves no memory in use. */
 MUST_USE struct error *evaluate_scalar(struct execution *execution,
 				       const struct expression *expression, struct value *result);
 /* A NULL condition is met. */
-MUST_USE struct error *test_condition(struct execution *execution, const struct expression *condition,
-				      bool *is_met);
+MUST_USE struct error *test_condition(struct execution *execution,
+				      const struct expression *condition, bool *is_met);
 
 /* records.c: rows and keys as bytes. */
 

@@ -42,7 +42,8 @@ static struct iterator *create_iterator(struct execution *execution, const struc
 	iterator->context = execution->context;
 	iterator->context.arena = &iterator->arena;
 	if (methods->arena_size > 0)
-		arena_init_buffer(&iterator->arena, arena_alloc(execution->arena, methods->arena_size),
+		arena_init_buffer(&iterator->arena,
+				  arena_alloc(execution->arena, methods->arena_size),
 				  methods->arena_size);
 	execution->iterators[node->number] = iterator;
 	return iterator;

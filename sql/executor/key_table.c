@@ -9,7 +9,8 @@ _Static_assert(PARTITION_FANOUT == 1 << FANOUT_BITS, "a split uses whole bits of
 
 struct key_entry *key_table_find(const struct key_table *table, struct slice key)
 {
-	HASH_FOR_EACH_MATCH(entry, &table->entries, hash_bytes(key.data, key.size), struct key_entry, link) {
+	HASH_FOR_EACH_MATCH(entry, &table->entries, hash_bytes(key.data, key.size),
+			    struct key_entry, link) {
 		if (slice_equal(entry->key, key))
 			return entry;
 	}

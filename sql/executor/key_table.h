@@ -40,7 +40,8 @@ struct partition {
 struct partitions {
 	struct partition *current; /* being worked on; NULL while it is the original input */
 	struct partition *waiting;
-	struct partition *filling[PARTITION_FANOUT]; /* the parts that the current one is split into */
+	struct partition
+		*filling[PARTITION_FANOUT]; /* the parts that the current one is split into */
 };
 
 bool partitions_can_split(const struct partitions *partitions);

@@ -8,8 +8,9 @@ struct limit {
 	struct bytes last_key; /* WITH TIES: that of the last row within the count */
 };
 
-static struct error *evaluate_count(struct execution *execution, const struct expression *expression,
-				    const char *clause, const char *sqlstate, uint64_t *count)
+static struct error *evaluate_count(struct execution *execution,
+				    const struct expression *expression, const char *clause,
+				    const char *sqlstate, uint64_t *count)
 {
 	struct value value = value_null();
 
@@ -78,5 +79,7 @@ static void limit_close(struct iterator *iterator)
 	bytes_destroy(&((struct limit *)iterator)->last_key);
 }
 
-const struct iterator_methods limit_methods = {
-	.size = sizeof(struct limit), .start = limit_start, .next = limit_next, .close = limit_close};
+const struct iterator_methods limit_methods = {.size = sizeof(struct limit),
+					       .start = limit_start,
+					       .next = limit_next,
+					       .close = limit_close};

@@ -115,7 +115,8 @@ static struct error *begin_calls(struct expand *expand)
 	for (size_t i = 0; i < query->set_call_count; i++) {
 		struct expression_list arguments = query->set_calls[i]->arguments;
 
-		expand->calls[i].arguments = ARENA_ARRAY(context.arena, struct value, arguments.count);
+		expand->calls[i].arguments =
+			ARENA_ARRAY(context.arena, struct value, arguments.count);
 		TRY(evaluate_list(expand->base.execution, &context, arguments,
 				  expand->calls[i].arguments));
 	}

@@ -102,7 +102,8 @@ struct error *encode_keys(struct execution *execution, struct expression_list ex
 	return NULL;
 }
 
-struct error *append_sort_keys(struct execution *execution, struct sort_list keys, struct bytes *key)
+struct error *append_sort_keys(struct execution *execution, struct sort_list keys,
+			       struct bytes *key)
 {
 	bool has_null = false;
 

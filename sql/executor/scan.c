@@ -10,7 +10,8 @@ struct error *load_row(struct execution *execution, const struct scan_node *scan
 	if (source->is_written) {
 		execution->slots[source_address_slot(source)] =
 			value_integer((int64_t)row.address.block << SLOT_BITS | row.address.slot);
-		execution->slots[source_bytes_slot(source)] = value_bytes(row.data.data, row.data.size);
+		execution->slots[source_bytes_slot(source)] =
+			value_bytes(row.data.data, row.data.size);
 	}
 	if (scan->wanted == 0)
 		return NULL;
@@ -94,5 +95,6 @@ static struct error *virtual_scan_next(struct iterator *iterator, bool *found)
 	return NULL;
 }
 
-const struct iterator_methods virtual_scan_methods = {
-	.size = sizeof(struct virtual_scan), .start = virtual_scan_start, .next = virtual_scan_next};
+const struct iterator_methods virtual_scan_methods = {.size = sizeof(struct virtual_scan),
+						      .start = virtual_scan_start,
+						      .next = virtual_scan_next};

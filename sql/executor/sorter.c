@@ -55,7 +55,8 @@ static int compare_entries(const void *left, const void *right)
 static void sort_entries(struct sorter *sorter)
 {
 	if (entry_count(sorter) > 1)
-		qsort(entries_of(sorter), entry_count(sorter), sizeof(struct entry), compare_entries);
+		qsort(entries_of(sorter), entry_count(sorter), sizeof(struct entry),
+		      compare_entries);
 }
 
 static void forget_entries(struct sorter *sorter)
@@ -130,7 +131,8 @@ struct error *sorter_add(struct sorter *sorter, struct record record)
 	bytes_append(&sorter->entries, &entry, sizeof(entry));
 	if (sorter->bound && entry_count(sorter) >= 2 * sorter->bound + BOUND_SLACK)
 		trim(sorter);
-	return sorter->arena.size + sorter->entries.size > sorter->memory ? write_run(sorter) : NULL;
+	return sorter->arena.size + sorter->entries.size > sorter->memory ? write_run(sorter)
+									  : NULL;
 }
 
 static void swap_runs(struct run *a, struct run *b)

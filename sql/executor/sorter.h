@@ -11,7 +11,8 @@
 struct sorter {
 	size_t memory;
 	uint64_t bound;
-	struct slice cutoff; /* no record with this key or a greater one is needed, if it has data */
+	struct slice
+		cutoff; /* no record with this key or a greater one is needed, if it has data */
 	struct arena arena;
 	struct bytes entries;
 	size_t position;

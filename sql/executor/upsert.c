@@ -11,7 +11,8 @@ enum attempt {
 	ATTEMPT_PASSED, /* nothing was to be written */
 };
 
-static struct error *find_conflict(struct writer *writer, const struct snapshot *now, struct row *row)
+static struct error *find_conflict(struct writer *writer, const struct snapshot *now,
+				   struct row *row)
 {
 	const struct on_conflict *conflict = writer->write->conflict;
 
@@ -21,11 +22,13 @@ static struct error *find_conflict(struct writer *writer, const struct snapshot 
 		struct index_key key = index_key_of_values(index, writer->row, &writer->arena);
 		struct btree_range range = {.low = {key.bytes},
 					    .high = {key.bytes},
-					    .intent = conflict->assignments ? READ_TO_WRITE : READ_ONLY};
+					    .intent = conflict->assignments ? READ_TO_WRITE
+									    : READ_ONLY};
 
 		if (!key.may_repeat)
-			TRY(btree_scan_next(btree_scan_open(index->btree, now, &range, &writer->arena),
-					    &writer->arena, row));
+			TRY(btree_scan_next(
+				btree_scan_open(index->btree, now, &range, &writer->arena),
+				&writer->arena, row));
 	}
 	return NULL;
 }
@@ -69,7 +72,8 @@ static struct error *sees_row(struct writer *writer, struct snapshot snapshot, s
 {
 	struct row seen;
 
-	TRY(heap_fetch(writer->table->heap, &snapshot, row.address, READ_ONLY, &writer->arena, &seen));
+	TRY(heap_fetch(writer->table->heap, &snapshot, row.address, READ_ONLY, &writer->arena,
+		       &seen));
 	*sees = seen.data.data && slice_equal(seen.data, row.data);
 	return NULL;
 }
@@ -80,7 +84,8 @@ static struct error *check_serializable(struct writer *writer, struct row row)
 	bool sees = true;
 
 	if (statement->repeatable)
-		TRY(sees_row(writer, snapshot_repeat(statement->transaction, statement->scn), row, &sees));
+		TRY(sees_row(writer, snapshot_repeat(statement->transaction, statement->scn), row,
+			     &sees));
 	if (!sees)
 		return error_new("40001", "could not serialize access due to concurrent update");
 	return NULL;

@@ -107,11 +107,13 @@ static struct error *find_bound(struct windowing *windowing, const struct window
 				 "frame %s offset must not be %s", is_end ? "ending" : "starting",
 				 offset.is_null ? "null" : "negative");
 
-	int64_t step = MIN(offset.integer, count) * (bound->kind == FRAME_PRECEDING ? -1 : 1) + is_end;
+	int64_t step =
+		MIN(offset.integer, count) * (bound->kind == FRAME_PRECEDING ? -1 : 1) + is_end;
 
-	*position = call->counts_rows
-			    ? MAX(0, MIN(windowing->current + step, count))
-			    : group_start(windowing, windowing->rows[windowing->current].group + step);
+	*position =
+		call->counts_rows
+			? MAX(0, MIN(windowing->current + step, count))
+			: group_start(windowing, windowing->rows[windowing->current].group + step);
 	return NULL;
 }
 
@@ -129,7 +131,8 @@ static struct error *add_to_aggregate(struct windowing *windowing, const struct 
 {
 	struct execution *execution = windowing->base.execution;
 	struct arena_mark mark = arena_mark(&execution->scratch);
-	struct value *arguments = ARENA_ARRAY(&execution->scratch, struct value, call->arguments.count);
+	struct value *arguments =
+		ARENA_ARRAY(&execution->scratch, struct value, call->arguments.count);
 	bool counts;
 
 	visit_row(windowing, running->frame.end++);
@@ -156,7 +159,8 @@ static struct error *compute_aggregate(struct windowing *windowing, const struct
 	}
 	while (running->frame.end < frame.end)
 		TRY(add_to_aggregate(windowing, &call->call, running));
-	return aggregate_final(call->call.function, &windowing->base.context, &running->state, result);
+	return aggregate_final(call->call.function, &windowing->base.context, &running->state,
+			       result);
 }
 
 static struct error *argument_at(struct windowing *windowing, const struct window_call *call,
@@ -204,7 +208,8 @@ static struct error *compute_from_frame(struct windowing *windowing, const struc
 	if (nth.integer > frame.end - frame.start)
 		return NULL;
 	return argument_at(windowing, call, 0,
-			   call->kind == WINDOW_LAST_VALUE ? frame.end - 1 : frame.start + nth.integer - 1,
+			   call->kind == WINDOW_LAST_VALUE ? frame.end - 1
+							   : frame.start + nth.integer - 1,
 			   result);
 }
 
@@ -222,7 +227,8 @@ static struct error *compute_bucket(struct windowing *windowing, const struct wi
 	int64_t larger = (int64_t)windowing->row_count % result->integer;
 	int64_t row = windowing->current;
 
-	*result = value_integer(1 + (row < larger * (size + 1) ? row / (size + 1) : (row - larger) / size));
+	*result = value_integer(
+		1 + (row < larger * (size + 1) ? row / (size + 1) : (row - larger) / size));
 	return NULL;
 }
 

@@ -104,8 +104,8 @@ static struct error *spool_scan_next(struct iterator *iterator, bool *found)
 
 	TRY(spool_read(&((struct spool_scan *)iterator)->reader, &record, found));
 	for (size_t i = 0; *found && i < source->column_count; i++)
-		record.row.data = unpack_value(record.row.data,
-					       &iterator->execution->slots[source->first_column + i]);
+		record.row.data = unpack_value(
+			record.row.data, &iterator->execution->slots[source->first_column + i]);
 	return NULL;
 }
 
@@ -156,7 +156,8 @@ static struct error *recursion_start(struct iterator *iterator)
 static struct error *start_round(struct recursion *recursion)
 {
 	const struct node *node = recursion->base.node;
-	struct table_state *state = state_of(recursion->base.execution, node->source->set.recursion);
+	struct table_state *state =
+		state_of(recursion->base.execution, node->source->set.recursion);
 	struct spool used = state->work;
 
 	state->work = recursion->found;

@@ -140,7 +140,8 @@ static struct error *lock_start(struct iterator *iterator)
 	return start_input(iterator);
 }
 
-static struct error *show_current_row(struct lock *lock, const struct source *source, struct slice row)
+static struct error *show_current_row(struct lock *lock, const struct source *source,
+				      struct slice row)
 {
 	struct value *slots = lock->base.execution->slots;
 	struct slot_list input = lock->base.node->input->slots;

@@ -41,9 +41,10 @@ static struct error *with_failing_row(struct writer *writer, struct error *error
 		if (column->dropped)
 			continue;
 
-		struct value value = writer->row[i].is_null
-					     ? value_string("null")
-					     : value_to_text(&writer->context, column->type, writer->row[i]);
+		struct value value =
+			writer->row[i].is_null
+				? value_string("null")
+				: value_to_text(&writer->context, column->type, writer->row[i]);
 		size_t size = MIN(value.size, SHOWN_BYTES);
 
 		while (size < value.size && (value.data[size] & 0xc0) == 0x80)
@@ -77,11 +78,11 @@ static struct error *check_row(struct writer *writer)
 
 		TRY(evaluate_scalar(writer->execution, writer->write->checks[i], &truth));
 		if (!truth.is_null && !truth.integer)
-			return with_failing_row(writer,
-						error_new("23514",
-							  "new row for relation \"%s\" violates check "
-							  "constraint \"%s\"",
-							  table->name, table->checks[i].name));
+			return with_failing_row(
+				writer, error_new("23514",
+						  "new row for relation \"%s\" violates check "
+						  "constraint \"%s\"",
+						  table->name, table->checks[i].name));
 	}
 	return NULL;
 }
@@ -92,7 +93,8 @@ struct error *writer_compute_insert(struct writer *writer)
 		const struct expression *assignment = writer->write->assignments[i];
 
 		if (assignment)
-			TRY(evaluate(writer->execution, &writer->context, assignment, &writer->row[i]));
+			TRY(evaluate(writer->execution, &writer->context, assignment,
+				     &writer->row[i]));
 	}
 	return check_row(writer);
 }
@@ -100,9 +102,10 @@ struct error *writer_compute_insert(struct writer *writer)
 static struct error *duplicate_key(struct writer *writer, const struct index *index,
 				   const struct value *row)
 {
-	return error_detail(error_new("23505", "duplicate key value violates unique constraint \"%s\"",
-				      index->name),
-			    "Key %s already exists.", index_key_describe(index, row, &writer->context));
+	return error_detail(
+		error_new("23505", "duplicate key value violates unique constraint \"%s\"",
+			  index->name),
+		"Key %s already exists.", index_key_describe(index, row, &writer->context));
 }
 
 struct error *writer_add_entry(struct writer *writer, const struct index *index,
@@ -120,7 +123,8 @@ struct error *writer_add_entry(struct writer *writer, const struct index *index,
 	return NULL;
 }
 
-static struct error *index_stored_row(struct writer *writer, const struct index *index, struct row row)
+static struct error *index_stored_row(struct writer *writer, const struct index *index,
+				      struct row row)
 {
 	struct arena *arena = &writer->batch_arena;
 	struct arena_mark mark = arena_mark(arena);
@@ -192,8 +196,9 @@ static bool key_changed(const struct writer *writer, const struct index *index,
 	for (size_t i = 0; i < index->column_count; i++) {
 		size_t column = index->columns[i].column;
 
-		if (assignments[column] && value_compare(writer->table->columns[column].type,
-							 writer->old[column], writer->row[column]) != 0)
+		if (assignments[column] &&
+		    value_compare(writer->table->columns[column].type, writer->old[column],
+				  writer->row[column]) != 0)
 			return true;
 	}
 	return false;
@@ -206,7 +211,8 @@ static struct error *assign(struct writer *writer, struct expression *const *ass
 
 	for (size_t i = 0; i < count; i++) {
 		if (assignments[i])
-			TRY(evaluate(writer->execution, &writer->context, assignments[i], &writer->old[i]));
+			TRY(evaluate(writer->execution, &writer->context, assignments[i],
+				     &writer->old[i]));
 	}
 	for (size_t i = 0; i < count; i++) {
 		struct value before = writer->row[i];
@@ -219,7 +225,8 @@ static struct error *assign(struct writer *writer, struct expression *const *ass
 }
 
 struct error *writer_update(struct writer *writer, struct expression *const *assignments,
-			    const struct snapshot *snapshot, struct row seen, struct row_result *result)
+			    const struct snapshot *snapshot, struct row seen,
+			    struct row_result *result)
 {
 	struct row_write write = {.action = ROW_UPDATE, .wait = ROW_WAIT, .seen = seen};
 	const struct relation *table = writer->table;

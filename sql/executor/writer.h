@@ -40,6 +40,7 @@ MUST_USE struct error *writer_update(struct writer *writer, struct expression *c
 				     const struct snapshot *snapshot, struct row seen,
 				     struct row_result *result);
 
-/* Adds the entry for the row in the slots. A duplicate key sets `conflicts`, or is 23505 if NULL. */
+/* Adds the entry for the row in the slots. A duplicate key sets `conflicts`, or is 23505 if NULL.
+ */
 MUST_USE struct error *writer_add_entry(struct writer *writer, const struct index *index,
 					struct row_address address, bool *conflicts);

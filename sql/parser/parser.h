@@ -53,4 +53,3 @@ static inline const char *node_string(const PgQuery__Node *node)
 {
 	return NODE_IS(node, STRING) ? node->string->sval : NULL;
 }
-

@@ -50,4 +50,3 @@ struct shape {
  * VALUES or WITH statement, has too many literals, or does not scan.
  */
 bool shape_of(struct arena *arena, struct slice text, struct shape *shape);
-

@@ -133,7 +133,8 @@ static void match_columns(const struct search *search, struct path *path)
 			return;
 		path->low = find_term(search, column, false, COMPARISON_GREATER,
 				      COMPARISON_GREATER_EQUAL);
-		path->high = find_term(search, column, false, COMPARISON_LESS, COMPARISON_LESS_EQUAL);
+		path->high =
+			find_term(search, column, false, COMPARISON_LESS, COMPARISON_LESS_EQUAL);
 		return;
 	}
 }
@@ -162,7 +163,8 @@ static bool gives_order(const struct search *search, struct path *path, struct s
 		if (next == index->column_count || index->columns[next].column != column)
 			return false;
 
-		unsigned difference = index_column_order(&index->columns[next]) ^ keys.items[i].order;
+		unsigned difference =
+			index_column_order(&index->columns[next]) ^ keys.items[i].order;
 		bool backward = difference & KEY_DESCENDING;
 
 		if (next++ > path->equal_count && backward != path->backward)
@@ -286,7 +288,8 @@ static struct expression *subquery_as_array(struct planner *planner, const struc
 	array->subquery->result = term->value;
 	array->cache = (slot_number)statement->slot_count;
 	for (size_t i = 0; i < 2; i++)
-		APPEND(planner->arena, statement->slots, statement->slot_count, (struct slot_use){0});
+		APPEND(planner->arena, statement->slots, statement->slot_count,
+		       (struct slot_use){0});
 	return array;
 }
 
@@ -317,7 +320,7 @@ struct node *plan_access(struct planner *planner, const struct source *source,
 	struct search search = begin_search(planner, source, conditions);
 	struct path path = choose_path(&search, order);
 	struct expression_list rest = left_over(planner, &path, conditions);
-	enum node_kind kind = path.index			       ? NODE_INDEX_SCAN
+	enum node_kind kind = path.index				 ? NODE_INDEX_SCAN
 			      : source->relation->kind == RELATION_TABLE ? NODE_TABLE_SCAN
 									 : NODE_VIRTUAL_SCAN;
 	struct node *node = new_node(planner, kind, NULL);

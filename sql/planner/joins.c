@@ -19,11 +19,11 @@ struct item {
 	bool is_optional; /* the right side of a left join */
 	bool is_lateral;
 	item_set needs;
-	struct expression_list on;	/* if it is optional: what a row must meet to match */
-	struct expression_list local;	/* the conditions on this item alone */
-	struct node *plan;		/* if it is not a relation */
-	struct access_estimate alone;	/* with the local conditions */
-	double size;			/* its rows without them */
+	struct expression_list on;    /* if it is optional: what a row must meet to match */
+	struct expression_list local; /* the conditions on this item alone */
+	struct node *plan;	      /* if it is not a relation */
+	struct access_estimate alone; /* with the local conditions */
+	double size;		      /* its rows without them */
 };
 
 struct condition {
@@ -149,7 +149,8 @@ static struct error *prepare_item(struct block *block, size_t index)
 }
 
 /* The conditions of WHERE that can first be tested when `next` is added to `joined`. */
-static struct expression_list newly_testable(const struct block *block, item_set joined, size_t next)
+static struct expression_list newly_testable(const struct block *block, item_set joined,
+					     size_t next)
 {
 	struct expression_list list = {0};
 
@@ -163,7 +164,8 @@ static struct expression_list newly_testable(const struct block *block, item_set
 	return list;
 }
 
-static struct expression_list join_conditions(const struct block *block, item_set joined, size_t next)
+static struct expression_list join_conditions(const struct block *block, item_set joined,
+					      size_t next)
 {
 	const struct item *item = &block->items[next];
 
@@ -205,7 +207,8 @@ static double distinct_keys(const struct block *block, const struct item *item,
 	return distinct;
 }
 
-static struct step estimate_step(const struct block *block, item_set joined, double rows, size_t next)
+static struct step estimate_step(const struct block *block, item_set joined, double rows,
+				 size_t next)
 {
 	struct planner *planner = block->planner;
 	struct arena_mark mark = arena_mark(&planner->scratch);
@@ -222,8 +225,8 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 	if (item->is_lateral)
 		step.cost = rows * item->alone.cost;
 	if (!item->plan) {
-		struct access_estimate probe =
-			estimate_access(planner, item->source, both(planner, item->local, conditions));
+		struct access_estimate probe = estimate_access(
+			planner, item->source, both(planner, item->local, conditions));
 
 		if (probe.uses_index && rows * probe.cost < step.cost) {
 			step.loops = true;
@@ -315,7 +318,8 @@ static struct node *plan_kept_lookup(struct planner *planner, const struct item 
 	for (size_t i = 0; i < item->local.count; i++) {
 		struct expression *condition = item->local.items[i];
 		struct expression *sides[2];
-		bool varies = (condition->traits & TRAIT_VOLATILE) || !reads_only(condition, source);
+		bool varies =
+			(condition->traits & TRAIT_VOLATILE) || !reads_only(condition, source);
 
 		has_key |= varies && split_equality(condition, source, sides);
 		expression_list_add(&planner->scratch, varies ? &varying : &fixed, condition);
@@ -341,8 +345,8 @@ static struct node *plan_first(const struct block *block, const struct item *ite
 	if (!node)
 		node = plan_access(planner, item->source, item->local, order);
 	/* These go first, as a false one should spare the rest. */
-	node->filter = expression_and(planner->arena,
-				      expression_all_of(planner->arena, block->constant), node->filter);
+	node->filter = expression_and(
+		planner->arena, expression_all_of(planner->arena, block->constant), node->filter);
 	return node;
 }
 
@@ -359,18 +363,21 @@ static struct node *join_next(const struct block *block, struct node *outer, ite
 	if (step.loops) {
 		node = new_node(planner, NODE_LOOP_JOIN, outer);
 		node->join.kind = kind;
-		node->second = item->plan ?: plan_access(planner, item->source,
-							 both(planner, item->local, conditions), NULL);
+		node->second = item->plan
+				       ?: plan_access(planner, item->source,
+						      both(planner, item->local, conditions), NULL);
 		if (item->plan)
 			node->join.condition = expression_all_of(planner->arena, conditions);
 		node->slots = slots_joined(planner, outer->slots, node->second->slots);
 	} else {
-		node = make_hash_join(planner, kind, outer,
-				      item->plan ?: plan_access(planner, item->source, item->local, NULL),
-				      item->source, conditions);
+		node = make_hash_join(
+			planner, kind, outer,
+			item->plan ?: plan_access(planner, item->source, item->local, NULL),
+			item->source, conditions);
 	}
 	if (item->is_optional)
-		node->filter = expression_all_of(planner->arena, newly_testable(block, joined, next));
+		node->filter =
+			expression_all_of(planner->arena, newly_testable(block, joined, next));
 	node->rows = step.rows;
 	return node;
 }

@@ -12,15 +12,15 @@ enum node_kind {
 	NODE_INDEX_SCAN,
 	NODE_VIRTUAL_SCAN,
 	NODE_VALUES,
-	NODE_WITH,	 /* forgets the results of its query's WITH each time it starts */
-	NODE_WITH_SCAN,	 /* reads such a result */
-	NODE_RECURSION,	 /* `input` once, then `second` for as long as it finds rows */
-	NODE_WORK_SCAN,	 /* reads what a recursion found in its last round */
-	NODE_APPEND,	 /* `input`, then `second` */
-	NODE_PROJECT,	 /* computes expressions */
-	NODE_EXPAND,	 /* runs its query's set-returning functions for each row */
-	NODE_LOOP_JOIN,	 /* starts `second` anew for each row of `input` */
-	NODE_HASH_JOIN,	 /* stores `second`, and looks up each row of `input` there */
+	NODE_WITH,	/* forgets the results of its query's WITH each time it starts */
+	NODE_WITH_SCAN, /* reads such a result */
+	NODE_RECURSION, /* `input` once, then `second` for as long as it finds rows */
+	NODE_WORK_SCAN, /* reads what a recursion found in its last round */
+	NODE_APPEND,	/* `input`, then `second` */
+	NODE_PROJECT,	/* computes expressions */
+	NODE_EXPAND,	/* runs its query's set-returning functions for each row */
+	NODE_LOOP_JOIN, /* starts `second` anew for each row of `input` */
+	NODE_HASH_JOIN, /* stores `second`, and looks up each row of `input` there */
 	NODE_AGGREGATE,
 	NODE_SORT,
 	NODE_RUNS, /* turns each run of rows with equal keys into copies of its first */

@@ -50,8 +50,9 @@ static struct sql_column describe_output(const struct statement *statement,
 					 const struct output *output)
 {
 	const struct expression *expression = output->expression;
-	const struct source *source =
-		expression->kind == EXPRESSION_COLUMN ? statement->slots[expression->slot].source : NULL;
+	const struct source *source = expression->kind == EXPRESSION_COLUMN
+					      ? statement->slots[expression->slot].source
+					      : NULL;
 	struct sql_column column = {.name = output->name,
 				    .type = expression->type,
 				    .type_size = type_get(expression->type)->length,

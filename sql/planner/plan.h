@@ -77,4 +77,3 @@ MUST_USE struct error *plan_expression(const struct plan_request *request,
 MUST_USE struct error *plan_load(const struct plan_request *request, const struct relation *table,
 				 const uint16_t *columns, size_t column_count,
 				 const struct plan **plan);
-

@@ -179,9 +179,9 @@ static struct node *combine_rows(struct planner *planner, const struct source *s
 	struct node *node;
 
 	for (size_t i = 0; i < source->column_count; i++) {
-		struct expression *column =
-			expression_of_slot(planner->arena, EXPRESSION_COLUMN, set->columns[0][i]->type,
-					   source->first_column + (slot_number)i);
+		struct expression *column = expression_of_slot(
+			planner->arena, EXPRESSION_COLUMN, set->columns[0][i]->type,
+			source->first_column + (slot_number)i);
 
 		expression_list_add(planner->arena, &columns, column);
 		APPEND(planner->arena, keys.items, keys.count, (struct sort_key){column, 0});
@@ -225,7 +225,7 @@ static struct node *plan_stored_rows(struct planner *planner, const struct sourc
 
 	node->source = source;
 	node->slots = slot_range(planner, source->first_column, source->column_count);
-	node->rows = kind == NODE_VALUES ? (double)source->row_count
+	node->rows = kind == NODE_VALUES      ? (double)source->row_count
 		     : kind == NODE_WORK_SCAN ? 10
 					      : 100;
 	return node;

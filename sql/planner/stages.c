@@ -15,8 +15,9 @@ static void move_having(struct planner *planner, struct query *query, struct exp
 	expression_split(&planner->scratch, query->having, &conjuncts);
 	for (size_t i = 0; i < conjuncts.count; i++) {
 		struct expression *condition = conjuncts.items[i];
-		bool moves = condition->traits == TRAIT_ROW &&
-			     !expression_reads_columns(condition, query->from->end_slot, UINT32_MAX);
+		bool moves =
+			condition->traits == TRAIT_ROW &&
+			!expression_reads_columns(condition, query->from->end_slot, UINT32_MAX);
 
 		expression_list_add(&planner->scratch, moves ? where : &kept, condition);
 	}
@@ -28,7 +29,8 @@ static struct sort_list extreme_order(struct planner *planner, const struct quer
 {
 	struct sort_list keys = {0};
 
-	if (query->group_keys.count > 0 || query->aggregate_count != 1 || query->aggregates[0]->filter)
+	if (query->group_keys.count > 0 || query->aggregate_count != 1 ||
+	    query->aggregates[0]->filter)
 		return keys;
 
 	const struct row_call *call = query->aggregates[0];
@@ -54,7 +56,8 @@ static struct wanted_order order_of_input(struct planner *planner, const struct 
 	for (size_t i = 0; i < query->order.count; i++) {
 		struct sort_key key = query->order.items[i];
 
-		key.expression = query->outputs[key.expression->slot - query->first_output].expression;
+		key.expression =
+			query->outputs[key.expression->slot - query->first_output].expression;
 		APPEND(&planner->scratch, order.keys.items, order.keys.count, key);
 	}
 	return order;
@@ -104,8 +107,9 @@ static struct node *plan_grouping(struct planner *planner, const struct query *q
 		key_slots.items[i] = query->group_results.items[i]->slot;
 	node->aggregate = (struct aggregate_node){query->group_keys, key_slots, query->aggregates,
 						  query->aggregate_count, key_slots.count == 0};
-	node->slots = slots_joined(planner, key_slots,
-				   slots_of_calls(planner, query->aggregates, query->aggregate_count));
+	node->slots =
+		slots_joined(planner, key_slots,
+			     slots_of_calls(planner, query->aggregates, query->aggregate_count));
 	node->rows = key_slots.count ? MAX(1, input->rows / 10) : 1;
 	return add_filter(planner, node, query->having);
 }
@@ -160,7 +164,8 @@ static struct node *plan_outputs(struct planner *planner, const struct query *qu
 	for (size_t i = 0; i < outputs.count; i++)
 		expression_list_add(planner->arena, &node->aggregate.keys,
 				    expression_of_slot(planner->arena, EXPRESSION_COLUMN,
-						       outputs.items[i]->type, node->slots.items[i]));
+						       outputs.items[i]->type,
+						       node->slots.items[i]));
 	return node;
 }
 
@@ -204,7 +209,8 @@ struct error *plan_query(struct planner *planner, struct query *query, struct no
 	if (query->write)
 		node = query_node(planner, NODE_WRITE, query, node);
 	if (query->is_grouped)
-		node = plan_grouping(planner, query, order.is_met ? first_row_of(planner, node) : node);
+		node = plan_grouping(planner, query,
+				     order.is_met ? first_row_of(planner, node) : node);
 	for (size_t i = 0; i < query->window_count; i++)
 		node = plan_window(planner, query->windows[i], node);
 	if (query->set_call_count > 0) {
