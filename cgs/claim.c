@@ -64,12 +64,13 @@ static struct error *outlast_predecessor(struct cgs *cgs)
 			 "proof that the last process of instance %u, on host \"%s\", is off; if "
 			 "it is, run: paraserv fence %u --confirm",
 			 cgs->self, where->host_name, cgs->self);
-		lmon_waits_for(cgs, since + cgs->timeout, text);
+		if (census->still_for[cgs->self] >= cgs->timeout)
+			lmon_waits_for(cgs, text);
 		TRY(lmon_pause(cgs, since, WAIT_CGS_FENCE));
 		elapsed = MIN(time_now() - before, beat_interval(cgs));
 		TRY(census_read(census, elapsed));
 	}
-	lmon_waits_for(cgs, since, NULL);
+	lmon_waits_for(cgs, NULL);
 	return NULL;
 }
 

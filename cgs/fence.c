@@ -144,7 +144,7 @@ static enum proof pursue(struct cgs *cgs, instance_id victim)
 	return PROOF_NONE;
 }
 
-static void explain_wait(struct cgs *cgs, instance_id victim, nanoseconds since)
+static void explain_wait(struct cgs *cgs, instance_id victim)
 {
 	const struct fencing *fencing = &cgs->fencing[victim];
 	const char *state = "no fence_agent is set";
@@ -160,7 +160,7 @@ static void explain_wait(struct cgs *cgs, instance_id victim, nanoseconds since)
 		 "proof that instance %u is fenced (%.150s); if it is off, run: paraserv fence %u "
 		 "--confirm",
 		 victim, state, victim);
-	lmon_waits_for(cgs, since, text);
+	lmon_waits_for(cgs, text);
 }
 
 static struct error *gather_proofs(struct cgs *cgs, struct bytes *proofs)
@@ -181,7 +181,7 @@ static struct error *gather_proofs(struct cgs *cgs, struct bytes *proofs)
 		}
 		if (!unproved)
 			return NULL;
-		explain_wait(cgs, instance_set_first(unproved), since);
+		explain_wait(cgs, instance_set_first(unproved));
 		TRY(lmon_pause(cgs, since, WAIT_CGS_FENCE));
 		TRY(cgs_check(cgs, cgs->decision.incarnation));
 		TRY(lmon_read_slots(cgs));
@@ -195,7 +195,7 @@ struct error *fence_the_dead(struct cgs *cgs, instance_id recoverer)
 
 	if (!error && recoverer == cgs->self)
 		error = gather_proofs(cgs, &proofs);
-	lmon_waits_for(cgs, 0, NULL);
+	lmon_waits_for(cgs, NULL);
 	if (!error)
 		error = barrier_with_note(cgs, cgs->decision.incarnation, bytes_text(&proofs));
 	bytes_destroy(&proofs);

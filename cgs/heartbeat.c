@@ -12,7 +12,8 @@ static void watch_link(struct cgs *cgs, instance_id instance)
 	struct link *link = cgs->peers[instance].link;
 	char reason[64];
 
-	if (++link->silent_beats <= BEATS_PER_TIMEOUT)
+	link->silent_for += beat_interval(cgs);
+	if (link->silent_for <= cgs->timeout)
 		return;
 	if (cgs->timeline.cause[0] == '\0' && instance_set_has(cgs->decision.members, instance))
 		cgs->timeline.noticed = cgs->timeout;
@@ -22,15 +23,18 @@ static void watch_link(struct cgs *cgs, instance_id instance)
 	link_drop(link, reason);
 }
 
-static void beat_on_links(struct cgs *cgs)
+static void beat_on_links(struct cgs *cgs, bool send)
 {
 	instance_set others = linked_instances(cgs) & ~instance_bit(cgs->self);
 
 	FOR_EACH_INSTANCE(instance, others)
 		watch_link(cgs, instance);
-	outbox_send(cgs, others,
-		    (struct frame){.kind = FRAME_HEARTBEAT, .incarnation = cgs->ended});
-	if (cgs->disk_busy && ++cgs->disk_busy_beats > PATIENCE * BEATS_PER_TIMEOUT)
+	if (send)
+		outbox_send(cgs, others,
+			    (struct frame){.kind = FRAME_HEARTBEAT, .incarnation = cgs->ended});
+	if (cgs->disk_busy)
+		cgs->disk_busy_for += beat_interval(cgs);
+	if (cgs->disk_busy_for > PATIENCE * cgs->timeout)
 		cgs_fail(cgs, error_new("58030", "the disk has not answered a heartbeat for %lld s",
 					(long long)(PATIENCE * cgs->timeout / SECOND)));
 }
@@ -42,6 +46,7 @@ void watchdog_run(void *argument)
 	struct wait wait = {.event = WAIT_LMON_IDLE,
 			    .deadline = deadline_after(beat_interval(cgs))};
 	char reason[CGS_TEXT_SIZE];
+	uint64_t beats = 0;
 
 	while (!cgs->stopping) {
 		latch_acquire(&cgs->latch);
@@ -54,7 +59,7 @@ void watchdog_run(void *argument)
 		if (spoiled)
 			incarnation_end(cgs, "%s", reason);
 		if (time_now() >= wait.deadline && !cgs->stopping) {
-			beat_on_links(cgs);
+			beat_on_links(cgs, ++beats % 2 == 0);
 			wait.deadline = deadline_after(beat_interval(cgs));
 		}
 	}
@@ -129,8 +134,7 @@ static struct error *beat_on_disk(struct cgs *cgs, struct slot_heartbeat *writte
 	}
 	if (!due)
 		return NULL;
-	cgs->beats++;
-	return obey_orders(cgs);
+	return ++cgs->beats % 2 == 0 ? obey_orders(cgs) : NULL;
 }
 
 void disk_heartbeat_run(void *argument)
@@ -142,14 +146,14 @@ void disk_heartbeat_run(void *argument)
 
 	while (!cgs->stopping) {
 		bool due = time_now() >= wait.deadline;
+		nanoseconds interval = beat_interval(cgs) * (cgs->voting_for != 0 ? 1 : 2);
 
-		if (due)
-			wait.deadline = deadline_after(beat_interval(cgs));
+		wait.deadline = MIN(due ? NO_DEADLINE : wait.deadline, deadline_after(interval));
 		cgs->disk_busy = true;
-		cgs->disk_busy_beats = 0;
 		struct error *error = beat_on_disk(cgs, &written, due);
 
 		cgs->disk_busy = false;
+		cgs->disk_busy_for = 0;
 		if (error)
 			cgs_fail(cgs, error);
 		latch_acquire(&cgs->latch);

@@ -211,13 +211,17 @@ struct error *lmon_pause(struct cgs *cgs, nanoseconds since, enum wait_event eve
 	return cgs->stopping ? cgs_stopped_error() : NULL;
 }
 
-void lmon_waits_for(struct cgs *cgs, nanoseconds since, const char *text)
+void lmon_waits_for(struct cgs *cgs, const char *text)
 {
 	char kept[CGS_TEXT_SIZE];
 
-	if (text && time_now() - since < NOTABLE_WAIT)
-		return;
 	text_copy(kept, sizeof(kept), text ? text : "");
+	if (strcmp(cgs->obstacle, kept) != 0) {
+		text_copy(cgs->obstacle, sizeof(cgs->obstacle), kept);
+		cgs->obstacle_since = time_now();
+	}
+	if (text && time_now() - cgs->obstacle_since < NOTABLE_WAIT)
+		return;
 	latch_acquire(&cgs->latch);
 	bool differs = strcmp(cgs->waiting_for, kept) != 0;
 

@@ -72,7 +72,7 @@ static struct error *read_frames(struct link *link, struct bytes *buffer)
 		if (size == 0)
 			return error_new("08006", "the connection was closed");
 		if (LIKELY(!link->cgs->partitioned)) {
-			link->silent_beats = 0;
+			link->silent_for = 0;
 			buffer->size += size;
 			TRY(handle_frames(link, buffer));
 		}

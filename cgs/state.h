@@ -16,8 +16,9 @@
 
 #define MOST_HOOKS 8
 #define HISTORY_SIZE 64
-/* Heartbeats, on the network and on the disk, for each heartbeat_timeout. */
+/* Beats for each heartbeat_timeout, at the least. Where nobody votes, every other one is sent. */
 #define BEATS_PER_TIMEOUT 12
+#define LONGEST_BEAT (250 * MILLISECOND)
 /* So many time-outs are granted to an instance that answers, but whose disk or LMON is stuck. */
 #define PATIENCE 20
 
@@ -29,7 +30,7 @@ struct link {
 	instance_id peer;	 /* service; known once it is dialled or has said hello */
 	generation_t generation; /* service */
 	bool dialled;		 /* service */
-	unsigned silent_beats;	 /* service */
+	nanoseconds silent_for;	 /* service */
 
 	/* Under the peer's latch. Whoever sets `writing` has `sending` and `sent` to itself. */
 	struct bytes queued;
@@ -174,11 +175,13 @@ struct cgs {
 	struct decision decision; /* the newest that has this process as a member */
 	incarnation_t voting_for;
 	uint64_t events_seen;
+	char obstacle[CGS_TEXT_SIZE]; /* `waiting_for`, before it has lasted */
+	nanoseconds obstacle_since;
 	uint64_t barriers;	/* that this instance has reached in this incarnation */
 	uint64_t beats;		/* disk heartbeats written on schedule */
 	uint64_t beats_counted; /* at the last census */
 	bool disk_busy;
-	unsigned disk_busy_beats;
+	nanoseconds disk_busy_for;
 	struct timeline timeline;
 	struct fencing fencing[MAX_INSTANCES + 1];
 	struct socket *listener;
@@ -197,7 +200,7 @@ struct cgs {
 
 static inline nanoseconds beat_interval(const struct cgs *cgs)
 {
-	return cgs->timeout / BEATS_PER_TIMEOUT;
+	return MIN(cgs->timeout / BEATS_PER_TIMEOUT, LONGEST_BEAT);
 }
 
 /* ---- cgs.c ---- */
@@ -222,8 +225,8 @@ void lmon_notify(struct cgs *cgs);
  * Fails if cgs stops.
  */
 MUST_USE struct error *lmon_pause(struct cgs *cgs, nanoseconds since, enum wait_event event);
-/* Publishes what LMON waits for, and logs it once that has lasted. NULL is nothing. */
-void lmon_waits_for(struct cgs *cgs, nanoseconds since, const char *text);
+/* Publishes and logs what LMON waits for, once that has lasted. NULL is nothing. */
+void lmon_waits_for(struct cgs *cgs, const char *text);
 /* Reads the slots, and fails if this process has lost its own. Waits. */
 MUST_USE struct error *lmon_read_slots(struct cgs *cgs);
 

@@ -167,26 +167,25 @@ static bool split_has_settled(const struct cgs *cgs, struct election *election,
 	       now - election->split_since >= 2 * cgs->timeout;
 }
 
-static void wait_for_instances(struct cgs *cgs, const struct election *election, const char *what,
-			       instance_set instances)
+static void wait_for_instances(struct cgs *cgs, const char *what, instance_set instances)
 {
 	char text[CGS_TEXT_SIZE];
 
 	snprintf(text, sizeof(text), "%s %s", what, instance_set_format(instances).text);
-	lmon_waits_for(cgs, election->started, text);
+	lmon_waits_for(cgs, text);
 }
 
-static void ask_to_join(struct cgs *cgs, const struct election *election, const struct tally *tally)
+static void ask_to_join(struct cgs *cgs, const struct tally *tally)
 {
 	instance_set serving = tally->undecided | tally->veterans | tally->novices;
 	instance_set cut_off = serving & ~reachable_instances(cgs);
 	const struct slot_heartbeat *published = &cgs->census->slots[cgs->self].heartbeat;
 
 	if (cut_off) {
-		wait_for_instances(cgs, election, "a way to reach the live members", cut_off);
+		wait_for_instances(cgs, "a way to reach the live members", cut_off);
 		return;
 	}
-	wait_for_instances(cgs, election, "admission by the members", serving);
+	wait_for_instances(cgs, "admission by the members", serving);
 	/* They will judge by the slot, so it must say so first. */
 	if ((serving & ~published->reachable) == 0)
 		outbox_send(cgs, serving,
@@ -217,11 +216,11 @@ static struct error *consider_votes(struct cgs *cgs, struct election *election)
 	if (instance_set_has(tally.undecided, cgs->self))
 		return NULL;
 	if (tally.undecided && !is_member(cgs)) {
-		ask_to_join(cgs, election, &tally);
+		ask_to_join(cgs, &tally);
 		return NULL;
 	}
 	if (tally.undecided && time_now() - election->started < PATIENCE * cgs->timeout) {
-		wait_for_instances(cgs, election, "the vote of instance", tally.undecided);
+		wait_for_instances(cgs, "the vote of instance", tally.undecided);
 		return NULL;
 	}
 
@@ -230,8 +229,7 @@ static struct error *consider_votes(struct cgs *cgs, struct election *election)
 	if (!missing) {
 		election->split_since = 0;
 	} else if (!split_has_settled(cgs, election, &tally)) {
-		wait_for_instances(cgs, election, "a connection between all voters and instance",
-				   missing);
+		wait_for_instances(cgs, "a connection between all voters and instance", missing);
 		return NULL;
 	}
 	instance_set veterans = next.members & ~next.joiners;
@@ -239,7 +237,7 @@ static struct error *consider_votes(struct cgs *cgs, struct election *election)
 	if (instance_set_first(veterans ? veterans : next.members) == cgs->self)
 		return propose(cgs, &next);
 	if (next.members)
-		wait_for_instances(cgs, election, "the ballot of the side", next.members);
+		wait_for_instances(cgs, "the ballot of the side", next.members);
 	return NULL;
 }
 
@@ -309,6 +307,6 @@ struct error *vote(struct cgs *cgs)
 	}
 	cgs->decision = cgs->census->last;
 	cast_vote(cgs, 0);
-	lmon_waits_for(cgs, election.started, NULL);
+	lmon_waits_for(cgs, NULL);
 	return NULL;
 }

@@ -5,7 +5,7 @@
 #include "common/task.h"
 
 /* A heartbeat that stands still for this long belongs to no running instance. */
-#define STILLNESS SECOND
+#define STILLNESS (1500 * MILLISECOND)
 #define POLL (50 * MILLISECOND)
 
 const char *cgs_state_name(enum cgs_state state)

@@ -46,7 +46,7 @@ struct cgs_status {
 
 /*
  * Reads all slots. An instance is down if its slot is closed or its lock is free. Where the lock is
- * on another host or file, it is down if its disk heartbeat stands still, which takes a second.
+ * on another host or file, it is down if its disk heartbeat stands still, which takes 1.5 s.
  */
 MUST_USE struct error *cgs_read_status(struct file *image, uint64_t offset, const char *lock_path,
 				       struct cgs_status *status);

@@ -113,12 +113,23 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 }
 
 /* A daemon that was killed leaves its clients' buffers in /dev/shm, under its pid. */
-static void sweep_up(pid_t pid)
+static void sweep_up(const struct cluster *cluster, instance_id instance)
 {
+	struct path path = pid_file(cluster, instance);
+	struct bytes text = {0};
 	char pattern[64];
 	glob_t found;
 
-	snprintf(pattern, sizeof(pattern), "/dev/shm/qb-%d-*", pid);
+	error_free(read_text_file(path.text, 0, &text));
+	long pid = strtol(bytes_text(&text), NULL, 10);
+
+	bytes_destroy(&text);
+	unlink(path.text);
+	/* Another process may have the number by now. One that has ended has no executable. */
+	snprintf(pattern, sizeof(pattern), "/proc/%ld/exe", pid);
+	if (pid <= 0 || access(pattern, F_OK) == 0)
+		return;
+	snprintf(pattern, sizeof(pattern), "/dev/shm/qb-%ld-*", pid);
 	if (glob(pattern, GLOB_NOSORT, NULL, &found) != 0)
 		return;
 	for (size_t index = 0; index < found.gl_pathc; index++)
@@ -132,6 +143,7 @@ static struct error *start_daemon(const struct cluster *cluster, instance_id ins
 	char number[16];
 
 	snprintf(number, sizeof(number), "%u", instance);
+	sweep_up(cluster, instance);
 	TRY(make_folder(cluster_path(cluster, "corosync/node-%u", instance)));
 	TRY(make_folder(cluster_path(cluster, "corosync/node-%u/cluster", instance)));
 	return RUN(cluster, "ip", "netns", "exec", namespace_of(cluster, instance).text, "sh", "-c",
@@ -209,14 +221,12 @@ static struct error *stop_daemon(const struct cluster *cluster, instance_id inst
 	struct process daemon;
 
 	TRY(process_find_holder(pid_file(cluster, instance).text, &daemon));
-	if (!daemon.running)
-		return NULL;
 	struct error *error = process_signal(&daemon, SIGKILL);
 
 	if (!error && !process_has_ended(&daemon, DAEMON_PATIENCE))
 		error = error_new("57014", "the Corosync of instance %u has not stopped", instance);
 	if (!error)
-		sweep_up(daemon.pid);
+		sweep_up(cluster, instance);
 	process_forget(&daemon);
 	return error;
 }
