@@ -1,0 +1,5 @@
+unit_tests += {
+  'copy': files('copy_test.c'),
+  'functions': files('functions_test.c'),
+  'types': files('types_test.c'),
+}
