@@ -1,0 +1,297 @@
+#include "tests/sim/client.h"
+
+#include <stdio.h>
+
+#include "tests/sim/faults.h"
+#include "tests/sim/network.h"
+
+#define CANCEL_REQUEST 80877102
+#define HEADER_SIZE 5
+#define LOST "08006"
+
+static const struct wait patiently = {.event = WAIT_TIMER};
+
+void client_disconnect(struct client *client)
+{
+	socket_close(client->socket);
+	client->socket = NULL;
+	client->input.size = 0;
+}
+
+static void lose_connection(struct client *client)
+{
+	text_copy(client->sqlstate, sizeof(client->sqlstate), LOST);
+	client_disconnect(client);
+}
+
+static bool succeeded(struct error *error)
+{
+	bool success = !error;
+
+	error_free(error);
+	return success;
+}
+
+/* `type` is 0 for a first packet, which has none. */
+static bool send_message(struct socket *socket, char type, struct slice body)
+{
+	struct bytes message = {0};
+
+	if (type)
+		bytes_append_byte(&message, type);
+	bytes_append_be32(&message, body.size + sizeof(uint32_t));
+	bytes_append(&message, body.data, body.size);
+	bool sent = succeeded(socket_write(socket, message.data, message.size, &patiently));
+	bytes_destroy(&message);
+	return sent;
+}
+
+static size_t first_message_size(const struct bytes *input)
+{
+	return input->size < HEADER_SIZE ? HEADER_SIZE : 1 + load_be32(input->data + 1);
+}
+
+static struct error *fill_input(struct client *client, nanoseconds deadline)
+{
+	struct wait wait = {.event = WAIT_TIMER, .deadline = deadline};
+	size_t size;
+
+	while (client->input.size < first_message_size(&client->input)) {
+		TRY(socket_read(client->socket, bytes_reserve(&client->input, 8 * KIB), 8 * KIB,
+				&size, &wait));
+		if (size == 0)
+			return error_new(LOST, "the connection has ended");
+		client->input.size += size;
+	}
+	return NULL;
+}
+
+static bool is_listed(const char *list, const char *sqlstate)
+{
+	return list && strstr(list, sqlstate);
+}
+
+static bool is_accounted_for(const struct client *client, const char *sqlstate)
+{
+	bool is_going = client->life->state != MEMBER_OPEN;
+
+	return is_listed("40P01", sqlstate) || is_listed(client->tolerated, sqlstate) ||
+	       (is_going && is_listed("57P01 57P03", sqlstate)) ||
+	       (fault_count(FAULT_CANCEL) && is_listed("57014", sqlstate)) ||
+	       (cluster.was_full && is_listed("53100", sqlstate)) ||
+	       (cluster.had_io_errors && is_listed("58030", sqlstate));
+}
+
+static void take_error(struct client *client, const char *fields, const char *statement)
+{
+	const char *message = "", *detail = "";
+
+	for (; *fields; fields += strlen(fields) + 1) {
+		if (*fields == 'C')
+			text_copy(client->sqlstate, sizeof(client->sqlstate), fields + 1);
+		message = *fields == 'M' ? fields + 1 : message;
+		detail = *fields == 'D' ? fields + 1 : detail;
+	}
+	TRACE("client %u gets %s: %s", client->number, client->sqlstate, message);
+	REQUIRE(is_accounted_for(client, client->sqlstate),
+		"instance %u answered \"%.100s\" with %s: %s. %s", client->instance, statement,
+		client->sqlstate, message, detail);
+}
+
+static void take_row(struct client *client, const uint8_t *body)
+{
+	size_t used = client->row_count * client->column_count;
+
+	client->column_count = load_be16(body);
+	if (__builtin_popcountll(client->row_count) <= 1)
+		client->cells = arena_grow(&client->arena, client->cells, used * sizeof(char *),
+					   2 * (used + client->column_count) * sizeof(char *));
+	body += sizeof(uint16_t);
+	for (size_t column = 0; column < client->column_count; column++) {
+		int32_t size = (int32_t)load_be32(body);
+
+		body += sizeof(size);
+		client->cells[used + column] =
+			size < 0 ? NULL : arena_strndup(&client->arena, (const char *)body, size);
+		body += MAX(size, 0);
+	}
+	client->row_count++;
+}
+
+/* Returns true at ReadyForQuery. */
+static bool take_message(struct client *client, const char *statement)
+{
+	const uint8_t *body = client->input.data + HEADER_SIZE;
+	char type = (char)client->input.data[0];
+
+	if (type == 'T')
+		client->row_count = 0;
+	else if (type == 'D')
+		take_row(client, body);
+	else if (type == 'C')
+		text_copy(client->tag, sizeof(client->tag), (const char *)body);
+	else if (type == 'E')
+		take_error(client, (const char *)body, statement);
+	else if (type == 'K')
+		memcpy(client->cancel_key, body, sizeof(client->cancel_key));
+	bytes_consume(&client->input, first_message_size(&client->input));
+	return type == 'Z';
+}
+
+static void send_cancel(const struct client *client)
+{
+	uint8_t request[sizeof(uint32_t) + sizeof(client->cancel_key)];
+	struct socket *socket;
+
+	TRACE("fault: client %u cancels", client->number);
+	store_be32(request, CANCEL_REQUEST);
+	memcpy(request + sizeof(uint32_t), client->cancel_key, sizeof(client->cancel_key));
+	if (!succeeded(net_connect(node_address(client->instance).host, CLIENT_PORT, 0, &socket)))
+		return;
+	send_message(socket, 0, slice_of(request, sizeof(request)));
+	socket_close(socket);
+}
+
+/* Perhaps loses patience in the middle of a statement. Returns false if it hung up. */
+static bool misbehave(struct client *client)
+{
+	bool cancels = fault_strikes(FAULT_CANCEL, 30);
+
+	if (!cancels && !(client->home && fault_strikes(FAULT_HANGUP, 60)))
+		return true;
+	if (succeeded(fill_input(client,
+				 deadline_after(draw_scaled(10 * MICROSECOND, 20 * MILLISECOND)))))
+		return true;
+	if (cancels)
+		send_cancel(client);
+	else
+		TRACE("fault: client %u hangs up", client->number);
+	return cancels;
+}
+
+static bool exchange(struct client *client, char type, struct slice body, const char *statement)
+{
+	arena_reset(&client->arena);
+	client->cells = NULL;
+	client->row_count = 0;
+	client->sqlstate[0] = client->tag[0] = '\0';
+	if (!client->socket || !send_message(client->socket, type, body) ||
+	    (type && !misbehave(client))) {
+		lose_connection(client);
+		return false;
+	}
+	do {
+		if (!succeeded(fill_input(client, 0))) {
+			REQUIRE(client->life->state != MEMBER_OPEN || client->sqlstate[0],
+				"instance %u dropped a client without a word", client->instance);
+			lose_connection(client);
+			return false;
+		}
+	} while (!take_message(client, statement));
+	return client->sqlstate[0] == '\0';
+}
+
+static void try_to_connect(struct client *client)
+{
+	static const char login[] = "\0\3\0\0user\0admin\0database\0paraserv\0";
+	instance_set open = members_in(MEMBER_OPEN);
+
+	client->instance = instance_set_has(open, client->home) ? client->home : draw_member(open);
+	if (!client->instance)
+		return;
+	client->life = cluster.lives[client->instance];
+	if (succeeded(net_connect(node_address(client->instance).host, CLIENT_PORT, 0,
+				  &client->socket)) &&
+	    !exchange(client, 0, slice_of(login, sizeof(login)), "a login"))
+		client_disconnect(client);
+}
+
+void client_connect(struct client *client)
+{
+	while (!client->socket) {
+		try_to_connect(client);
+		if (!client->socket)
+			task_sleep(draw_scaled(10 * MILLISECOND, 100 * MILLISECOND));
+	}
+}
+
+static bool run_text(struct client *client, struct bytes *text)
+{
+	const char *statement = bytes_text(text);
+
+	TRACE("client %u > %u: %.150s", client->number, client->instance, statement);
+	bool success = exchange(client, 'Q', slice_of(statement, text->size + 1), statement);
+	TRACE("client %u < %u: %s", client->number, client->instance,
+	      success ? client->tag : client->sqlstate);
+	return success;
+}
+
+bool client_run(struct client *client, const char *format, ...)
+{
+	struct bytes text = {0};
+	va_list arguments;
+
+	va_start(arguments, format);
+	bytes_vprintf(&text, format, arguments);
+	va_end(arguments);
+	bool success = run_text(client, &text);
+	bytes_destroy(&text);
+	return success;
+}
+
+void client_insist(struct client *client, const char *format, ...)
+{
+	struct bytes text = {0};
+	va_list arguments;
+
+	va_start(arguments, format);
+	bytes_vprintf(&text, format, arguments);
+	va_end(arguments);
+	for (client_connect(client); !run_text(client, &text); client_connect(client))
+		task_sleep(draw_scaled(MILLISECOND, 100 * MILLISECOND));
+	bytes_destroy(&text);
+}
+
+bool client_failed_with(const struct client *client, const char *sqlstate)
+{
+	return strcmp(client->sqlstate, sqlstate) == 0;
+}
+
+const char *client_text(const struct client *client, size_t row, size_t column)
+{
+	REQUIRE(row < client->row_count && column < client->column_count &&
+			client->cells[row * client->column_count + column],
+		"client %u has no value in row %zu, column %zu of its %zu rows", client->number,
+		row, column, client->row_count);
+	return client->cells[row * client->column_count + column];
+}
+
+int64_t client_integer(const struct client *client, size_t row, size_t column)
+{
+	return strtoll(client_text(client, row, column), NULL, 10);
+}
+
+int64_t client_affected(const struct client *client)
+{
+	const char *space = strrchr(client->tag, ' ');
+
+	return space ? strtoll(space, NULL, 10) : -1;
+}
+
+enum outcome client_commit(struct client *client)
+{
+	if (!client->socket)
+		return OUTCOME_ROLLED_BACK;
+	if (client_run(client, "COMMIT"))
+		return strcmp(client->tag, "COMMIT") == 0 ? OUTCOME_COMMITTED : OUTCOME_ROLLED_BACK;
+	bool is_certain = is_listed("40001 40P01 57014", client->sqlstate);
+	client_disconnect(client);
+	return is_certain ? OUTCOME_ROLLED_BACK : OUTCOME_UNKNOWN;
+}
+
+enum outcome client_roll_back(struct client *client)
+{
+	if (client->socket && !client_run(client, "ROLLBACK"))
+		client_disconnect(client);
+	return OUTCOME_ROLLED_BACK;
+}

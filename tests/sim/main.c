@@ -1,0 +1,269 @@
+/* The simulator's command line. Each seed runs in a child process. */
+#include <errno.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "tests/sim/measure.h"
+#include "tests/sim/stacks.h"
+#include "tests/sim/story.h"
+
+#define EXIT_USAGE 2
+#define PROCESSOR_SECONDS 60
+#define MOST_JOBS 256
+
+struct request {
+	uint64_t first_seed, last_seed;
+	bool has_seeds, keeps_going, shows_counters;
+	unsigned jobs;
+	int shared_percent; /* -1 unless it is to measure */
+	struct story_options story;
+	struct bytes replay; /* the options that a replay must repeat */
+};
+
+/* Shared with the children. */
+struct counters {
+	_Atomic int64_t statistics[STATISTIC_COUNT];
+	_Atomic uint64_t faults[FAULT_KIND_COUNT];
+};
+
+static const char *fault_name_at(unsigned index)
+{
+	return index < FAULT_KIND_COUNT ? fault_name(index) : NULL;
+}
+
+static void print_help(void)
+{
+	puts("usage: scripts/simulate (--seed S | --seeds A..B) [OPTION]...\n"
+	     "Runs a whole cluster in virtual time. A seed and these options fix the run.\n\n"
+	     "  --nodes N            instances, from 1 to 64 (default: 2 to 5, by the seed)\n"
+	     "  --faults LIST        let the seed choose among these only; or none\n"
+	     "  --workloads LIST     likewise\n"
+	     "  --trace              tell the story; after a failure, show where each task waits\n"
+	     "  --block N            trace, with the locks and writes of this block\n"
+	     "  --resource NAME      trace, with the messages about it: TX:65537:9, or TX: for "
+	     "all\n"
+	     "  --jobs N             seeds at once (default: one for each processor)\n"
+	     "  --keep-going         do not stop at the first seed that fails\n"
+	     "  --counters           add up the faults and the instances' statistics\n"
+	     "  --measure P          in place of a test, count messages with P% of the work "
+	     "shared");
+	printf("\nWorkloads:");
+	for (unsigned i = 0; workload_name(i); i++)
+		printf(" %s", workload_name(i));
+	printf("\nFaults:");
+	for (unsigned i = 0; fault_name_at(i); i++)
+		printf("%s%s", i % 9 == 8 ? "\n  " : " ", fault_name_at(i));
+	putchar('\n');
+}
+
+static _Noreturn void refuse(const char *what, const char *text)
+{
+	fprintf(stderr, "simulate: %s \"%s\"; see --help\n", what, text);
+	exit(EXIT_USAGE);
+}
+
+static uint64_t parse_number(const char *text, uint64_t least, uint64_t most)
+{
+	char *end;
+
+	errno = 0;
+	uint64_t number = strtoull(text, &end, 10);
+	if (*text < '0' || *text > '9' || *end || errno || number < least || number > most)
+		refuse("bad number", text);
+	return number;
+}
+
+static void parse_seeds(struct request *request, char *text)
+{
+	char *dots = strstr(text, "..");
+
+	if (dots)
+		*dots = '\0';
+	request->first_seed = parse_number(text, 0, INT64_MAX);
+	request->last_seed = parse_number(dots ? dots + 2 : text, request->first_seed, INT64_MAX);
+	request->has_seeds = true;
+}
+
+static uint32_t parse_names(char *list, const char *(*name_at)(unsigned))
+{
+	uint32_t bits = 0;
+
+	for (char *name; (name = strsep(&list, ","));) {
+		unsigned index = 0;
+
+		while (name_at(index) && strcmp(name_at(index), name) != 0)
+			index++;
+		if (!name_at(index))
+			refuse("unknown name", name);
+		bits |= 1U << index;
+	}
+	return bits;
+}
+
+static void apply_option(struct request *request, int letter, char *value)
+{
+	struct story_options *story = &request->story;
+
+	switch (letter) {
+	case 's':
+		parse_seeds(request, value);
+		break;
+	case 'n':
+		story->nodes = parse_number(value, 1, MAX_INSTANCES);
+		break;
+	case 'f':
+		story->faults = strcmp(value, "none") == 0 ? 0 : parse_names(value, fault_name_at);
+		break;
+	case 'w':
+		story->workloads = parse_names(value, workload_name);
+		break;
+	case 'b':
+		story->following.block = parse_number(value, 1, UINT32_MAX);
+		break;
+	case 'r':
+		story->following.resource = value;
+		break;
+	case 'j':
+		request->jobs = parse_number(value, 1, MOST_JOBS);
+		break;
+	case 'm':
+		request->shared_percent = (int)parse_number(value, 0, 100);
+		break;
+	case 'h':
+		print_help();
+		exit(EXIT_SUCCESS);
+	case '?':
+		exit(EXIT_USAGE);
+	}
+	story->trace |= strchr("tbr", letter) != NULL;
+	request->keeps_going |= letter == 'k';
+	request->shows_counters |= letter == 'c';
+}
+
+static void parse_arguments(struct request *request, int count, char **arguments)
+{
+	static const struct option options[] = {
+		{"seed", required_argument, NULL, 's'},
+		{"seeds", required_argument, NULL, 's'},
+		{"nodes", required_argument, NULL, 'n'},
+		{"faults", required_argument, NULL, 'f'},
+		{"workloads", required_argument, NULL, 'w'},
+		{"trace", no_argument, NULL, 't'},
+		{"block", required_argument, NULL, 'b'},
+		{"resource", required_argument, NULL, 'r'},
+		{"jobs", required_argument, NULL, 'j'},
+		{"keep-going", no_argument, NULL, 'k'},
+		{"counters", no_argument, NULL, 'c'},
+		{"measure", required_argument, NULL, 'm'},
+		{"help", no_argument, NULL, 'h'},
+		{0},
+	};
+	int letter, index;
+
+	while ((letter = getopt_long(count, arguments, "", options, &index)) != -1) {
+		if (strchr("nfwm", letter))
+			bytes_printf(&request->replay, " --%s %s", options[index].name, optarg);
+		apply_option(request, letter, optarg);
+	}
+	if (optind < count)
+		refuse("unexpected argument", arguments[optind]);
+	if (!request->has_seeds)
+		refuse("missing option", "--seed");
+	if (request->shared_percent >= 0 && request->story.nodes == 1)
+		refuse("too few instances for", "--measure");
+	if (request->story.trace)
+		request->jobs = 1;
+}
+
+static _Noreturn void run_seed(const struct request *request, uint64_t seed,
+			       struct counters *counters)
+{
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	catch_crashes(PROCESSOR_SECONDS * MAX(request->story.nodes / 4, 1));
+	if (request->shared_percent >= 0) {
+		measure_run(seed, request->story.nodes, request->shared_percent);
+		exit(EXIT_SUCCESS);
+	}
+	story_run(seed, &request->story);
+	for (enum statistic statistic = 0; statistic < STATISTIC_COUNT; statistic++)
+		counters->statistics[statistic] += cluster.statistics[statistic];
+	for (enum fault_kind kind = 0; kind < FAULT_KIND_COUNT; kind++)
+		counters->faults[kind] += fault_count(kind);
+	printf("seed %" PRIu64 " ok digest %016" PRIx64 "\n", seed, world.digest);
+	exit(EXIT_SUCCESS);
+}
+
+/* Returns how many failed. `*next` ends as the first seed that was not run. */
+static uint64_t run_seeds(const struct request *request, uint64_t *next, struct counters *counters)
+{
+	uint64_t failed = 0;
+	unsigned running = 0;
+	int status;
+
+	for (;;) {
+		bool has_more = *next <= request->last_seed && (!failed || request->keeps_going);
+
+		if (has_more && running < request->jobs) {
+			pid_t child = fork();
+
+			if (child == 0)
+				run_seed(request, *next, counters);
+			ASSERT(child > 0);
+			running++;
+			++*next;
+		} else if (running > 0 && wait(&status) > 0) {
+			running--;
+			failed += status != 0;
+		} else {
+			return failed;
+		}
+	}
+}
+
+static void print_counters(const struct counters *counters)
+{
+	for (enum fault_kind kind = 0; kind < FAULT_KIND_COUNT; kind++)
+		printf("%12" PRIu64 "  fault: %s\n", counters->faults[kind], fault_name(kind));
+	for (enum statistic statistic = 0; statistic < STATISTIC_COUNT; statistic++)
+		printf("%12" PRId64 "  %s\n", counters->statistics[statistic],
+		       stat_name(statistic));
+}
+
+#ifdef __SANITIZE_ADDRESS__
+/* A killed instance frees nothing, by design. */
+const char *__asan_default_options(void);
+const char *__asan_default_options(void)
+{
+	return "detect_leaks=0:handle_abort=0:abort_on_error=1";
+}
+#endif
+
+int main(int count, char **arguments)
+{
+	struct counters *counters = mmap(NULL, sizeof(*counters), PROT_READ | PROT_WRITE,
+					 MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	struct request request = {
+		.jobs = MIN(sysconf(_SC_NPROCESSORS_ONLN), MOST_JOBS),
+		.shared_percent = -1,
+		.story = {.faults = (1U << FAULT_KIND_COUNT) - 1, .workloads = UINT32_MAX},
+	};
+
+	ASSERT(counters != MAP_FAILED);
+	parse_arguments(&request, count, arguments);
+	world.replay_options = bytes_text(&request.replay);
+	world.tracing = request.story.trace;
+	uint64_t next = request.first_seed;
+	uint64_t failed = run_seeds(&request, &next, counters);
+
+	if (request.shows_counters)
+		print_counters(counters);
+	if (request.first_seed != request.last_seed)
+		printf("%" PRIu64 " seeds ok, %" PRIu64 " failed\n",
+		       next - request.first_seed - failed, failed);
+	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

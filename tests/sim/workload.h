@@ -1,0 +1,31 @@
+/* A workload runs SQL through clients, and holds every answer against a model of its own. */
+#pragma once
+
+#include "tests/sim/client.h"
+
+#define MOST_CLIENTS 160
+
+struct workload {
+	const char *name;
+	/* Returns false to be run again from the start, as after a crash. */
+	bool (*set_up)(struct client *client);
+	/* One transaction, on a connected client. Many clients do this at once. */
+	void (*step)(struct client *client);
+	/* Once all steps have ended and the faults with them. */
+	void (*verify)(struct client *client);
+};
+
+extern const struct workload bank_workload, lists_workload, index_workload, ddl_workload;
+
+/* Commits, or now and then rolls back; always rolls back if the work failed. */
+static inline enum outcome end_transaction(struct client *client, bool worked)
+{
+	return worked && !one_in(8) ? client_commit(client) : client_roll_back(client);
+}
+
+/* Keeps a transaction open for a while, so that others meet its rows. */
+static inline void dawdle(void)
+{
+	if (one_in(6))
+		task_sleep(draw_scaled(100 * MICROSECOND, 50 * MILLISECOND));
+}
