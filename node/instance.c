@@ -71,6 +71,13 @@ static instance_set members(void *context)
 	return cgs_members(((struct instance *)context)->cgs);
 }
 
+static struct error *signal_session(void *context, uint32_t sid, uint32_t serial, bool terminate,
+				    bool *found)
+{
+	return sessions_signal(((struct instance *)context)->service.sessions, sid, serial,
+			       terminate, found);
+}
+
 /* Assembly */
 
 static void serve_client(void *instance, struct socket *socket)
@@ -145,7 +152,11 @@ static struct error *assemble(struct instance *instance, const struct instance_o
 {
 	struct runtime *runtime = current_runtime();
 	struct sql_cluster cluster = {
-		.scan_view = scan_view, .members = members, .context = instance};
+		.scan_view = scan_view,
+		.members = members,
+		.signal_session = signal_session,
+		.context = instance,
+	};
 
 	TRY(image_open(current_parameters()->image, 0, &instance->image));
 	if (options->listens) {

@@ -13,3 +13,4 @@ node_sources += files(
 )
 subdir('protocol')
 subdir('cli')
+node_main = files('main.c')
