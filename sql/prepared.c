@@ -343,8 +343,8 @@ void prepared_destroy_all(struct sql_session *session)
 
 /* Plans for utility statements */
 
-struct error *plan_query(const struct plan_request *request, const void *query,
-			 const struct plan **plan)
+struct error *plan_inner_query(const struct plan_request *request, const void *query,
+			       const struct plan **plan)
 {
 	if (!is_query(query))
 		return error_unsupported("this kind of statement in place of a query");

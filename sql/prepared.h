@@ -68,8 +68,8 @@ typedef struct error *plan_maker(const struct plan_request *request, const void 
 				 const struct plan **plan);
 
 /* A plan_maker whose argument is the tree of a query. */
-MUST_USE struct error *plan_query(const struct plan_request *request, const void *query,
-				  const struct plan **plan);
+MUST_USE struct error *plan_inner_query(const struct plan_request *request, const void *query,
+					const struct plan **plan);
 
 /* Makes a plan for one use, and returns with its tables locked and its objects current. */
 MUST_USE struct error *compile_and_lock(struct sql_session *session, plan_maker *make,

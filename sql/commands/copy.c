@@ -84,7 +84,7 @@ static struct error *plan_copy_to(const struct plan_request *request, const void
 	struct copy *copy = (struct copy *)argument;
 
 	if (copy->statement->query)
-		TRY(plan_query(request, copy->statement->query, plan));
+		TRY(plan_inner_query(request, copy->statement->query, plan));
 	else
 		TRY(plan_table_scan(request, copy->statement, plan));
 	if (!(*plan)->returns_rows)

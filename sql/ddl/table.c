@@ -192,7 +192,7 @@ static struct error *create_from_query(struct ddl *ddl, const PgQuery__IntoClaus
 	TRY(check_storage(into->table_space_name, into->access_method, into->on_commit));
 	if (exists)
 		return NULL;
-	TRY(compile_and_lock(ddl->session, plan_query, query, &compiled));
+	TRY(compile_and_lock(ddl->session, plan_inner_query, query, &compiled));
 	struct error *error = create_from_plan(ddl, into, compiled->plan);
 	compiled_release(compiled);
 	return error;

@@ -67,7 +67,7 @@ static struct error *define_view(struct ddl *ddl, struct change *view,
 	const struct plan *plan;
 	const char *text;
 
-	TRY(plan_query(request, statement->query, &plan));
+	TRY(plan_inner_query(request, statement->query, &plan));
 	if (plan->writes)
 		return error_unsupported("a view that changes or locks rows");
 	for (size_t i = 0; i < request->resolver->count; i++) {
@@ -143,10 +143,10 @@ static bool view_survives(struct ddl *ddl, const struct relation *view, struct o
 
 	struct error *error = parse_sql(request.arena, slice_of_text(view->view_text), &parsed);
 	if (!error && parsed.count == 1)
-		error = plan_query(&request, parsed.statements[0].node, &before);
+		error = plan_inner_query(&request, parsed.statements[0].node, &before);
 	request.resolver->draft = draft;
 	if (!error && before)
-		error = plan_query(&request, parsed.statements[0].node, &after);
+		error = plan_inner_query(&request, parsed.statements[0].node, &after);
 
 	bool survives = !error && after && same_columns(before, after, view->column_count);
 	error_free(error);
