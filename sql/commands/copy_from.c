@@ -116,7 +116,7 @@ static struct error *take(struct load *load, size_t size, const uint8_t **data)
 
 static struct error *read_binary_header(struct load *load)
 {
-	const uint8_t *header;
+	const uint8_t *header = NULL;
 
 	TRY(take(load, sizeof(COPY_SIGNATURE) + 8, &header));
 	if (memcmp(header, COPY_SIGNATURE, sizeof(COPY_SIGNATURE)) != 0)
@@ -132,7 +132,7 @@ static struct error *read_binary_header(struct load *load)
 static struct error *read_binary_field(struct load *load, const struct sql_column *column,
 				       struct value *value)
 {
-	const uint8_t *data;
+	const uint8_t *data = NULL;
 
 	TRY(take(load, 4, &data));
 	uint32_t size = load_be32(data);
@@ -153,7 +153,7 @@ static struct error *read_binary_field(struct load *load, const struct sql_colum
 static struct error *load_binary(struct load *load)
 {
 	size_t columns = load->copy->options.column_count;
-	const uint8_t *count;
+	const uint8_t *count = NULL;
 	bool has_ended;
 
 	TRY(read_binary_header(load));
