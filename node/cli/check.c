@@ -45,7 +45,7 @@ static struct error *check_checksums(void)
 
 static void give_up(void *context, const struct error *reason)
 {
-	print_error(reason);
+	print_complaint(reason);
 	_exit(EXIT_FAILURE);
 }
 

@@ -30,7 +30,7 @@ struct invocation {
 /* Returns the exit status. */
 int command_line_run(int count, char **words);
 /* To standard error, with its detail and hint. */
-void print_error(const struct error *error);
+void print_complaint(const struct error *error);
 
 struct cluster;
 

@@ -138,7 +138,7 @@ static void print_help(const struct command *command)
 	printf("  %-28s %s\n", "--help", "print this help");
 }
 
-void print_error(const struct error *error)
+void print_complaint(const struct error *error)
 {
 	fflush(stdout);
 	fprintf(stderr, "paraserv: %s\n", error->message);
@@ -325,7 +325,7 @@ static int conclude(struct error *error, int failure)
 		error = error_from_errno(errno, "cannot write the output");
 	if (!error)
 		return EXIT_SUCCESS;
-	print_error(error);
+	print_complaint(error);
 	error_free(error);
 	return failure;
 }

@@ -41,7 +41,7 @@ void connection_serve(const struct service *service, struct socket *socket)
 		.wire = {.socket = socket},
 		.client = {.methods = &reply_methods},
 	};
-	struct error *error = login(&connection);
+	struct error *error = connection_login(&connection);
 
 	if (error && !error_is(error, "08006"))
 		stat_add(STAT_LOGONS_REFUSED, 1);

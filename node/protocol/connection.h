@@ -34,7 +34,7 @@ void connection_serve(const struct service *service, struct socket *socket);
 void connection_turn_away(struct socket *socket, const struct error *error);
 
 /* Opens `session` and `sql`, unless the client only came to cancel a statement. */
-MUST_USE struct error *login(struct connection *connection);
+MUST_USE struct error *connection_login(struct connection *connection);
 MUST_USE struct error *authenticate(struct connection *connection, const char *user);
 
 /* Returns NULL when the client says goodbye, or else the error that ends the connection. */

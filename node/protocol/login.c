@@ -207,7 +207,7 @@ static struct error *open_session(struct connection *connection, settings_list s
 	return apply_settings(connection, settings);
 }
 
-struct error *login(struct connection *connection)
+struct error *connection_login(struct connection *connection)
 {
 	struct wire *wire = &connection->wire;
 	struct message packet;
