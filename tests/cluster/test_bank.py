@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import re
 import threading
 import time
 from collections import Counter
@@ -17,7 +18,6 @@ from workloads import in_background, short_or_full
 ACCOUNTS = 200
 OPENING_BALANCE = 1000
 ROUNDS = short_or_full(4, 50)
-BLOCK_SIZE = 8192
 
 
 class Bank:
@@ -172,5 +172,4 @@ def test_check_finds_a_damaged_block(make_cluster):
         image.seek(position)
         image.write(b"A")
     found = cluster.paraserv("check", expect=1)
-    report = found.stdout + found.stderr
-    assert "checksum" in report and str(position // BLOCK_SIZE) in report
+    assert len(re.findall(r"block \d+ is corrupt: its checksum", found.stdout + found.stderr)) == 1

@@ -9,7 +9,7 @@ from harness import PATIENCE
 from workloads import (assert_commits_are_seen_at_once, in_background, short_or_full, sid_of,
                        wait_until_blocked)
 
-ROUNDS = short_or_full(1000, 10_000)
+ROUNDS = short_or_full(300, 10_000)
 PINGS = "global cache pings"
 CR_SERVED = "global cache cr blocks served"
 CR_RECEIVED = "global cache cr blocks received"

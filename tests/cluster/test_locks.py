@@ -3,7 +3,7 @@
 import pytest
 
 from harness import PATIENCE, raises
-from workloads import in_background, sid_of, wait_until_blocked
+from workloads import in_background, short_or_full, sid_of, wait_until_blocked
 
 COMPATIBLE = {1: {1, 2, 3, 4, 5, 6}, 2: {1, 2, 3, 4, 5}, 3: {1, 2, 3}, 4: {1, 2, 4}, 5: {1, 2},
               6: {1}}
@@ -109,3 +109,47 @@ def test_locks_and_waits_outlive_their_master(make_cluster):
     wait_until_blocked(holder, 2, sid, request)
     assert holder.value("select dbms_lock.release(%s)", (lock,)) == 0
     assert request.result(PATIENCE) == 0
+
+
+def test_a_waiting_session_is_killed_from_another_instance(cluster, contention):
+    _, (_, waiter_sid), update = contention
+    killer = cluster.connect(3)
+    assert killer.value("select pg_terminate_backend(%s)", (waiter_sid,))
+    assert "terminating connection" in str(update.exception(PATIENCE))
+    assert killer.run("update wanted set value = value + 3 where id = 2") == 1
+    assert killer.value("select value from wanted where id = 2") == 3
+
+
+def test_many_row_locks_are_one_enqueue(cluster):
+    holder, other = cluster.connect(1), cluster.connect(2)
+    rows = short_or_full(10_000, 1_000_000)
+    holder.run("create table many (id int)")
+    holder.run("insert into many select generate_series(0, %s)", (rows,))
+    holder.run("begin")
+    assert len(holder.run("select id from many where id > 0 for update")) == rows
+    assert holder.run("select type, lmode from v$lock where sid = %s and type <> 'LP' order by 1",
+                      (sid_of(holder),)) == [("TM", 2), ("TX", 6)]
+    assert other.run("select id from many for update skip locked") == [(0,)]
+
+
+def test_sequences_never_repeat_and_prepared_locks_outlive_the_cluster(make_cluster):
+    cluster = make_cluster(2)
+    db = cluster.connect(1)
+    db.run("create sequence tickets")
+    db.run("create table promised (id int, value int)")
+    db.run("insert into promised values (1, 0)")
+    for statement in "begin", "update promised set value = 1", "prepare transaction 'promise'":
+        db.run(statement)
+
+    def draw():
+        return [cluster.value(number, "select nextval('tickets')") for number in (1, 2, 1, 2)]
+
+    tickets = draw()
+    cluster.kill(1, 2)
+    cluster.start()
+    tickets += draw()
+    assert len(set(tickets)) == len(tickets)
+    with raises("55P03"):
+        cluster.run(2, "select * from promised for update nowait")
+    cluster.run(2, "commit prepared 'promise'")
+    assert cluster.run(1, "select value from promised for update nowait") == [(1,)]

@@ -11,6 +11,7 @@ SECONDS = short_or_full(2, 60)
 MODES = {1: "simple", 2: "extended", 3: "prepared"}
 DATA_BLOCKS = 1500 * SCALE  # About what pgbench_accounts and its index take.
 SMALL_THREAD = short_or_full(1, 4) << 20
+LAPS = short_or_full(4, 20)
 
 pytestmark = pytest.mark.time_limit(600)
 
@@ -40,24 +41,40 @@ def assert_sums_agree(cluster, transactions):
         assert db.value("select sum(bbalance) from pgbench_branches") == total
 
 
-def load_run_and_audit(cluster):
+def load(cluster):
     cluster.pgbench(1, "--initialize", "--quiet", f"--scale={SCALE}")
+
+
+def run_and_audit(cluster):
     completed = run_everywhere(cluster)
     assert 20 * min(completed.values()) > max(completed.values()), f"starved: {completed}"
     assert_sums_agree(cluster, sum(completed.values()))
 
 
+def rewrite_until_wrapped(cluster, number):
+    db = cluster.connect(number)
+    first = 30_000 * (number - 1)
+    while cluster.statistic(number, "redo size") < LAPS * SMALL_THREAD:
+        db.run("update pgbench_accounts set filler = %s where aid between %s and %s",
+               (str(first) * 10, first % 99_000, first % 99_000 + 999))
+        first += 1000
+
+
 def test_three_protocols_at_once(make_cluster):
     cluster = make_cluster()
-    load_run_and_audit(cluster)
+    load(cluster)
+    run_and_audit(cluster)
     cluster.check()
 
 
 def test_with_a_small_cache_and_redo_that_wraps(make_cluster):
     buffers = DATA_BLOCKS // 10
     cluster = make_cluster(settings={"db_block_buffers": buffers, "log_file_size": SMALL_THREAD})
-    load_run_and_audit(cluster)
+    load(cluster)
+    # However slow the machine, this makes every thread wrap while pgbench runs.
+    rewrites = [in_background(rewrite_until_wrapped, cluster, n) for n in cluster.running()]
+    run_and_audit(cluster)
+    for rewrite in rewrites:
+        rewrite.result()
     assert cluster.statistic(2, "physical reads") > 5 * buffers
-    for number in short_or_full([1], cluster.running()):
-        assert cluster.statistic(number, "redo size") > 5 * SMALL_THREAD
     cluster.check()

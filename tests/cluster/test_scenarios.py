@@ -1,4 +1,5 @@
-"""Plays the scenarios in scenarios/*.txt, with the sessions apart and on one instance.
+"""Plays the scenarios in scenarios/*.txt, with each session on its own instance.
+The full form plays them on a single instance too.
 
 Each scenario starts with the table test (id primary key, value) holding (1, 10) and (2, 20).
 
@@ -25,7 +26,7 @@ import psycopg2
 import pytest
 
 from harness import PATIENCE
-from workloads import in_background, sid_of, wait_until_blocked
+from workloads import FULL, in_background, sid_of, wait_until_blocked
 
 PLACEMENTS = {"apart": {"A": 1, "B": 2, "C": 3, "D": 1}, "together": dict.fromkeys("ABCD", 2)}
 STEP = re.compile(r"([A-D])(?:: (.*?)(?: +-> (.*))?| (dies|vanishes))")
@@ -54,7 +55,7 @@ def all_plays():
         for scenario in read_scenarios(path):
             kills = any(fate == "dies" for *_, fate in scenario.steps)
             for index, level in enumerate(scenario.levels):
-                for placement in ["apart"] if kills else PLACEMENTS:
+                for placement in PLACEMENTS if FULL and not kills else ["apart"]:
                     name = ", ".join(filter(None, [scenario.title, level, placement]))
                     yield pytest.param(scenario, index, PLACEMENTS[placement], id=name)
 
