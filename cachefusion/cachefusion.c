@@ -1,6 +1,7 @@
 /* The life cycle, and the table through which the cache reaches this layer. */
 #include "cachefusion/state.h"
 #include "common/runtime.h"
+#include "storage/backup/archiver.h"
 #include "storage/redo/replay.h"
 #include "storage/redo/thread.h"
 
@@ -52,7 +53,9 @@ struct error *cachefusion_close(struct cachefusion *fusion)
 	redo_quiesce(blocks->redo);
 	cache_write_up_to(blocks->cache, scn_current(), NULL, NULL);
 	TRY(file_sync(blocks->image->file, WAIT_DATA_SYNC));
-	return redo_close(blocks->redo);
+	TRY(redo_close(blocks->redo));
+	archiver_close(blocks->archiver);
+	return NULL;
 }
 
 void cachefusion_stop(struct cachefusion *fusion)

@@ -16,6 +16,7 @@
 #include "common/log.h"
 #include "common/statistics.h"
 #include "fusion.pb-c.h"
+#include "storage/backup/archiver.h"
 #include "storage/redo/thread.h"
 
 #define TICK SECOND
@@ -43,6 +44,8 @@ static struct error *write_older_changes(struct cachefusion *fusion, scn_t scn, 
 
 	if (error)
 		fatal("could not sync the image: %s", error->message);
+	if (hurry)
+		archiver_flush(blocks->archiver);
 	return NULL;
 }
 

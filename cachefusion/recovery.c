@@ -12,6 +12,7 @@
  */
 #include "cachefusion/state.h"
 #include "fusion.pb-c.h"
+#include "storage/backup/archiver.h"
 #include "storage/redo/replay.h"
 #include "storage/redo/thread.h"
 
@@ -61,6 +62,8 @@ static struct error *answer(struct cachefusion *fusion, const struct cgs_message
 	TRY(cgs_check(fusion->cgs, message->incarnation));
 	if (request->step == FUSION__RECOVERY_REQUEST__STEP__CLAIM)
 		take_claims(fusion->blocks->cache, request, &reply);
+	else
+		fusion->cluster_archives = request->archiving;
 	reply.thread_in_use = redo_is_ours(fusion->blocks->redo);
 	message_pack(&reply.base, packed);
 	free(reply.held);
@@ -84,9 +87,29 @@ static struct error *on_request(void *context, const struct cgs_message *message
 static struct error *on_adopt(void *context, const struct cgs_reconfiguration *reconfiguration)
 {
 	struct cachefusion *fusion = context;
+	struct blocks *blocks = fusion->blocks;
 
-	cache_lift_claims(fusion->blocks->cache);
-	return redo_open(fusion->blocks->redo);
+	cache_lift_claims(blocks->cache);
+	if (redo_is_ours(blocks->redo))
+		return NULL;
+	/* An archive that lacks one thread is of no use. */
+	if (fusion->cluster_archives != (blocks->archiver != NULL))
+		return error_hint(
+			error_new("22023", "instance %u %s, and this instance %s",
+				  reconfiguration->recoverer,
+				  blocks->archiver ? "does not archive" : "archives its redo",
+				  blocks->archiver ? "would" : "would not"),
+			"Stop all instances to change log_archive_dest.");
+	TRY(archiver_open(blocks->archiver));
+	return redo_open(blocks->redo);
+}
+
+static struct error *on_done(void *context, const struct cgs_reconfiguration *reconfiguration)
+{
+	struct cachefusion *fusion = context;
+
+	archiver_note_threads(fusion->blocks->archiver, reconfiguration->members);
+	return NULL;
 }
 
 /* ---- The recoverer ---- */
@@ -189,6 +212,7 @@ static struct error *on_claim(void *context, const struct cgs_reconfiguration *r
 	drop_replay(fusion);
 	if (reconfiguration->recoverer != cgs_self(fusion->cgs))
 		return NULL;
+	survey.archiving = fusion->blocks->archiver != NULL;
 	TRY(ask_members(fusion, reconfiguration, &survey, &poll));
 	struct replay_options options = {poll.threads_in_use, check_incarnation, fusion};
 
@@ -200,9 +224,14 @@ static struct error *on_claim(void *context, const struct cgs_reconfiguration *r
 static struct error *on_apply(void *context, const struct cgs_reconfiguration *reconfiguration)
 {
 	struct cachefusion *fusion = context;
-	struct error *error = fusion->replay ? replay_apply(fusion->replay) : NULL;
+
+	if (!fusion->replay)
+		return NULL;
+	struct error *error = replay_apply(fusion->replay);
 
 	drop_replay(fusion);
+	if (!error)
+		archiver_adopt(fusion->blocks->archiver);
 	return error;
 }
 
@@ -212,4 +241,5 @@ void recovery_init(struct cachefusion *fusion)
 	cgs_on_step(fusion->cgs, CGS_STEP_CLAIM, on_claim, fusion);
 	cgs_on_step(fusion->cgs, CGS_STEP_APPLY_REDO, on_apply, fusion);
 	cgs_on_step(fusion->cgs, CGS_STEP_ADOPT, on_adopt, fusion);
+	cgs_on_step(fusion->cgs, CGS_STEP_DONE, on_done, fusion);
 }

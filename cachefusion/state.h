@@ -80,6 +80,7 @@ struct cachefusion {
 	struct checkpoints checkpoints;
 	struct replay *replay; /* LMON's, from the claim step until the redo is applied */
 	incarnation_t replay_incarnation;
+	bool cluster_archives;					    /* as the recoverer does */
 	_Atomic uint64_t conversions[ELEMENT_MODES][ELEMENT_MODES]; /* from, to */
 };
 

@@ -3,6 +3,7 @@
 
 #include "common/runtime.h"
 #include "common/view.h"
+#include "storage/backup/archiver.h"
 #include "storage/buffer/cache.h"
 #include "storage/redo/frame.h"
 #include "storage/redo/thread.h"
@@ -65,6 +66,7 @@ struct error *blocks_create(struct image *image, struct blocks **created)
 		blocks_destroy(blocks);
 		return error;
 	}
+	blocks->archiver = archiver_create(image, blocks->redo);
 	cache_register_views(blocks->cache);
 	view_register(&(struct view){"v$log", VIEW_COLUMNS(log_columns), scan_log, blocks});
 	view_register(&(struct view){"v$database", VIEW_COLUMNS(database_columns), scan_database,
@@ -78,6 +80,7 @@ void blocks_start(struct blocks *blocks)
 	ASSERT(blocks->coherence.operations);
 	redo_start(blocks->redo);
 	dbwr_start(blocks->cache);
+	archiver_start(blocks->archiver);
 }
 
 void blocks_stop(struct blocks *blocks)
@@ -85,6 +88,7 @@ void blocks_stop(struct blocks *blocks)
 	cache_refuse(blocks->cache);
 	dbwr_stop(blocks->cache);
 	redo_stop(blocks->redo);
+	archiver_stop(blocks->archiver);
 }
 
 void blocks_destroy(struct blocks *blocks)
@@ -93,6 +97,7 @@ void blocks_destroy(struct blocks *blocks)
 		return;
 	if (blocks->cache)
 		cache_destroy(blocks->cache);
+	archiver_destroy(blocks->archiver);
 	redo_destroy(blocks->redo);
 	free(blocks);
 }

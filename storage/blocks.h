@@ -26,7 +26,7 @@ struct image;
 
 /* Takes the cache and the redo buffer from the SGA, and registers views. Does no I/O. */
 MUST_USE struct error *blocks_create(struct image *image, struct blocks **created);
-/* Start and end LGWR and DBWR. Stopping waits for them, flushes nothing, and may be repeated. */
+/* Start and end LGWR, DBWR and ARCH. Stopping waits, flushes nothing, and may be repeated. */
 void blocks_start(struct blocks *blocks);
 void blocks_stop(struct blocks *blocks);
 void blocks_destroy(struct blocks *blocks);
@@ -123,7 +123,7 @@ void blocks_set_pool(struct blocks *blocks, object_number object, enum buffer_po
 /* Writes this instance's dirty buffers, and drops every buffer that is not in use. Waits. */
 void blocks_flush_cache(struct blocks *blocks);
 
-/* Returns when a checkpoint of the whole cluster, begun after the call, is complete. */
+/* Runs a checkpoint of the whole cluster, and has every instance archive its redo so far. */
 MUST_USE struct error *blocks_checkpoint(struct blocks *blocks);
 
 /* Changing */

@@ -13,6 +13,7 @@
 #include "common/list.h"
 #include "storage/blocks.h"
 
+struct archiver;
 struct cache;
 struct claim;
 struct redo;
@@ -97,6 +98,7 @@ struct blocks {
 	struct image *image;
 	struct redo *redo;
 	struct cache *cache;
+	struct archiver *archiver;  /* NULL if archiving is off */
 	struct coherence coherence; /* set before blocks_start */
 	consistent_read_hook *consistent_read;
 	void *consistent_read_context;

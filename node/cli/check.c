@@ -107,6 +107,7 @@ static struct error *run_private_instance(instance_id id, struct parameters *par
 	struct env *env;
 
 	TRY(parameters_set(parameters, "monitor", "local"));
+	TRY(parameters_set(parameters, "log_archive_dest", ""));
 	TRY(parameters_set(parameters, "interconnect_address", "127.0.0.1"));
 	TRY(parameters_set(parameters, "interconnect_port", "0"));
 	TRY(real_env_create(&options, &env));

@@ -117,7 +117,7 @@ static struct error *load_configuration(struct cluster *cluster, bool may_be_new
 	return error;
 }
 
-static struct error *make_folder(const char *dir)
+struct error *make_folder(const char *dir)
 {
 	char *path = xstrdup(dir);
 	struct error *error = NULL;
@@ -182,6 +182,8 @@ struct error *cluster_parameters(const struct cluster *cluster, instance_id inst
 		text_copy(parameters->lock_file, PARAMETER_TEXT_SIZE, parameters->image);
 	TRY(make_absolute(cluster, parameters->image));
 	TRY(make_absolute(cluster, parameters->lock_file));
+	if (*parameters->log_archive_dest != '\0')
+		TRY(make_absolute(cluster, parameters->log_archive_dest));
 	TRY(make_absolute(cluster, parameters->password_file));
 	TRY(make_absolute(cluster, parameters->ssl_cert_file));
 	return make_absolute(cluster, parameters->ssl_key_file);

@@ -20,7 +20,9 @@ struct invocation {
 	size_t setting_count;
 	const char *how;
 	unsigned block;
-	uint64_t from_scn;
+	uint64_t from_scn, until_scn;
+	const char *backup; /* the folder of --to or --from */
+	const char *archive;
 	unsigned interval;
 	unsigned count;
 	bool json, abort, confirm, force;
@@ -39,4 +41,5 @@ typedef struct error *command_function(struct cluster *cluster,
 
 command_function command_up, command_start, command_down, command_stop, command_status;
 command_function command_sql, command_evict, command_fence, command_check, command_format;
+command_function command_backup, command_restore;
 command_function command_serve, command_password, command_top, command_ipc, command_dump;

@@ -20,6 +20,10 @@ enum option_id {
 	OPTION_BLOCK,
 	OPTION_REDO,
 	OPTION_FROM_SCN,
+	OPTION_TO,
+	OPTION_FROM,
+	OPTION_UNTIL_SCN,
+	OPTION_ARCHIVE,
 	OPTION_INTERVAL,
 	OPTION_COUNT,
 	OPTION_JSON,
@@ -45,6 +49,10 @@ static const struct option {
 	[OPTION_BLOCK] = {"--block", "B", "this block; with --redo, only its records"},
 	[OPTION_REDO] = {"--redo", "N", "the redo of instance N since its last checkpoint"},
 	[OPTION_FROM_SCN] = {"--from-scn", "S", "leave out older records"},
+	[OPTION_TO] = {"--to", "B", "the backup's folder, new or empty"},
+	[OPTION_FROM] = {"--from", "B", "the backup's folder"},
+	[OPTION_UNTIL_SCN] = {"--until-scn", "S", "apply no later change; by default all archived"},
+	[OPTION_ARCHIVE] = {"--archive", "A", "where the archive is now; '' to use none"},
 	[OPTION_INTERVAL] = {"--interval", "SECONDS", "the time between two screens; 1 by default"},
 	[OPTION_COUNT] = {"--count", "N", "end after this many screens or records"},
 	[OPTION_JSON] = {"--json", NULL, "print JSON"},
@@ -94,6 +102,11 @@ static const struct command {
 	{"dump", command_dump, CLUSTER_EXISTS, NO_OPERAND,
 	 TAKES(BLOCK) | TAKES(REDO) | TAKES(FROM_SCN) | TAKES(COUNT),
 	 "Print a block or a stretch of redo, as the image holds it"},
+	{"backup", command_backup, CLUSTER_EXISTS, NO_OPERAND, TAKES(TO),
+	 "Back the database up, while the cluster runs or not"},
+	{"restore", command_restore, CLUSTER_MAY_BE_NEW, NO_OPERAND,
+	 TAKES(FROM) | TAKES(UNTIL_SCN) | TAKES(ARCHIVE),
+	 "Make a cluster's folder from a backup and the archived redo"},
 	{"password", command_password, CLUSTER_EXISTS, NO_OPERAND, 0,
 	 "Give admin a new random password, from each instance's next start"},
 	{"format", command_format, CLUSTER_MAY_BE_NEW, NO_OPERAND, SETUP_OPTIONS | TAKES(FORCE),
@@ -228,6 +241,15 @@ static struct error *apply_option(struct invocation *invocation, enum option_id 
 		return parse_number(option->name, value, UINT32_MAX, &invocation->block);
 	case OPTION_FROM_SCN:
 		return parse_large_number(option->name, value, INT64_MAX, &invocation->from_scn);
+	case OPTION_UNTIL_SCN:
+		return parse_large_number(option->name, value, INT64_MAX, &invocation->until_scn);
+	case OPTION_TO:
+	case OPTION_FROM:
+		invocation->backup = value;
+		return *value ? NULL : error_new(WRONG_USAGE, "%s needs a folder", option->name);
+	case OPTION_ARCHIVE:
+		invocation->archive = value;
+		return NULL;
 	case OPTION_REDO:
 	case OPTION_INSTANCE:
 		return parse_number(option->name, value, MAX_INSTANCES, &invocation->instance);
@@ -301,6 +323,9 @@ static struct error *parse_words(const struct command *command, char **words,
 		return error_new(WRONG_USAGE, "%s needs the number of an instance", command->name);
 	if (takes(command, OPTION_BLOCK) && !invocation->block && !invocation->instance)
 		return error_new(WRONG_USAGE, "%s needs --block or --redo", command->name);
+	if ((takes(command, OPTION_TO) || takes(command, OPTION_FROM)) && !invocation->backup)
+		return error_new(WRONG_USAGE, "%s needs %s", command->name,
+				 takes(command, OPTION_TO) ? "--to" : "--from");
 	if (takes(command, OPTION_CONFIRM) && !invocation->confirm)
 		return error_detail(
 			error_new(WRONG_USAGE, "%s needs --confirm", command->name),

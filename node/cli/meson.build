@@ -1,4 +1,5 @@
 node_sources += files(
+  'backup.c',
   'check.c',
   'client.c',
   'cluster.c',

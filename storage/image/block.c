@@ -48,6 +48,14 @@ enum block_condition image_examine_block(const struct image *image, block_addres
 	return BLOCK_DAMAGED;
 }
 
+bool image_block_is_foreign(const struct image *image, block_address address, const void *block)
+{
+	const struct block_header *header = block;
+
+	return image->file->is_block_device &&
+	       (header->address != address || header->stamp != database_stamp(image));
+}
+
 static struct error *transfer(struct image *image, enum io_direction direction,
 			      const struct block_transfer *blocks, size_t count,
 			      enum wait_event event)
@@ -103,11 +111,7 @@ static void scan_block(const struct image *image, struct block_transfer block,
 	enum block_condition condition = image_examine_block(image, block.address, header);
 
 	scan->sound += condition == BLOCK_SOUND;
-	if (condition != BLOCK_DAMAGED)
-		return;
-	/* Formatting does not wipe a device, so there only what looks like ours can be judged. */
-	if (image->file->is_block_device &&
-	    (header->address != block.address || header->stamp != database_stamp(image)))
+	if (condition != BLOCK_DAMAGED || image_block_is_foreign(image, block.address, header))
 		return;
 	report(scan, error_new("XX001", "block %u is corrupt: its checksum does not match",
 			       block.address));

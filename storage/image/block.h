@@ -13,6 +13,9 @@
 typedef uint32_t block_address; /* 0 is no block */
 typedef uint32_t object_number; /* never used twice, so it is also the block's generation */
 
+/* Marks a block that is whole, but known to lack changes. Nobody asks for this object. */
+#define NO_OBJECT UINT32_MAX
+
 enum block_kind {
 	BLOCK_EMPTY = 1, /* belongs to its object, holds nothing yet */
 	BLOCK_ROOT,

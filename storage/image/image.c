@@ -287,8 +287,10 @@ static struct error *write_first_block(struct image *image)
 	return error;
 }
 
-static struct error *write_header(struct image *image)
+/* The header goes last: until then there is no image. */
+struct error *image_format_end(struct image *image)
 {
+	TRY(file_sync(image->file, WAIT_DATA_SYNC));
 	void *sector = xaligned(IO_ALIGNMENT, HEADER_SIZE);
 
 	image->header.checksum = header_checksum(&image->header);
@@ -300,7 +302,6 @@ static struct error *write_header(struct image *image)
 	return error;
 }
 
-/* The header goes last: until then there is no image. */
 static struct error *lay_out(struct image *image, const struct image_format_options *options)
 {
 	if (!options->overwrite)
@@ -311,22 +312,28 @@ static struct error *lay_out(struct image *image, const struct image_format_opti
 	TRY(image_grow(image, IMAGE_FIRST_BLOCK + 1));
 	TRY(control_format(image));
 	TRY(cgs_format(image->file, VOTING_OFFSET));
-	TRY(write_first_block(image));
-	TRY(file_sync(image->file, WAIT_DATA_SYNC));
-	return write_header(image);
+	return write_first_block(image);
 }
 
-struct error *image_format(const char *path, const struct image_format_options *options)
+struct error *image_format_begin(const char *path, const struct image_format_options *options,
+				 struct image **image)
 {
-	struct image image = {0};
-
+	*image = NEW(struct image);
 	if (options->thread_size < LEAST_THREAD_SIZE || options->thread_size > MOST_THREAD_SIZE)
 		return error_new("22023", "a redo thread must have between 1M and 64G");
 	if (options->instances > MAX_INSTANCES)
 		return error_new("22023", "an image serves at most %d instances", MAX_INSTANCES);
-	TRY(file_open(path, FILE_CREATE | FILE_DIRECT, &image.file));
-	struct error *error = lay_out(&image, options);
+	TRY(file_open(path, FILE_CREATE | FILE_DIRECT, &(*image)->file));
+	return lay_out(*image, options);
+}
 
-	file_close(image.file);
+struct error *image_format(const char *path, const struct image_format_options *options)
+{
+	struct image *image;
+	struct error *error = image_format_begin(path, options, &image);
+
+	if (!error)
+		error = image_format_end(image);
+	image_close(image);
 	return error;
 }

@@ -54,6 +54,12 @@ struct image_format_options {
  */
 MUST_USE struct error *image_format(const char *path, const struct image_format_options *options);
 
+/* The same in two steps, between which the caller may fill the image. Close it in any case. */
+MUST_USE struct error *image_format_begin(const char *path,
+					  const struct image_format_options *options,
+					  struct image **image);
+MUST_USE struct error *image_format_end(struct image *image);
+
 /* `flags` is 0 or FILE_READ_ONLY. Refuses what is no image, and a newer format by its number. */
 MUST_USE struct error *image_open(const char *path, unsigned flags, struct image **opened);
 /* The same on an open file, which then belongs to the image, or is closed if this fails. */
@@ -90,6 +96,9 @@ enum block_condition {
 
 enum block_condition image_examine_block(const struct image *image, block_address address,
 					 const void *block);
+
+/* Whether a damaged block is rather what a device held before it was formatted. */
+bool image_block_is_foreign(const struct image *image, block_address address, const void *block);
 
 struct image_scan {
 	/* Called for each damaged block or control record, with an XX001 that it must not keep. */

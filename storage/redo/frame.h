@@ -37,11 +37,33 @@ static inline uint64_t redo_block_offset(const struct image *image, instance_id 
 }
 
 /* `used` must be within the payload. */
-static inline uint32_t redo_block_checksum(const struct image *image,
-					   const struct redo_block *block)
+static inline uint32_t redo_block_checksum(uint64_t database_id, const struct redo_block *block)
 {
 	size_t skipped = sizeof(block->checksum);
 
-	return crc32c_extend((uint32_t)image->header.database_id, (const char *)block + skipped,
+	return crc32c_extend((uint32_t)database_id, (const char *)block + skipped,
 			     offsetof(struct redo_block, payload) - skipped + block->used);
+}
+
+/* Whether it is whole, and is that block of that thread. Its epoch is the caller's to judge. */
+static inline bool redo_block_is(const struct redo_block *block, uint64_t database_id,
+				 instance_id instance, uint64_t sequence)
+{
+	return block->sequence == sequence && block->instance == instance &&
+	       block->used <= REDO_PAYLOAD_SIZE &&
+	       block->checksum == redo_block_checksum(database_id, block);
+}
+
+/* Reads up to `*count` blocks, as far as the end of the ring, and says how many. Waits. */
+static inline struct error *redo_read_blocks(struct image *image, instance_id instance,
+					     uint64_t sequence, struct redo_block *blocks,
+					     uint64_t *count)
+{
+	uint64_t ring = redo_thread_blocks(image);
+
+	if (instance > image->header.thread_count)
+		return error_new("XX001", "the image has no redo thread %u", instance);
+	*count = MIN(*count, ring - sequence % ring);
+	return file_read(image->file, redo_block_offset(image, instance, sequence), blocks,
+			 *count * REDO_BLOCK_SIZE, 0, WAIT_LOG_READ);
 }

@@ -21,7 +21,7 @@ static void write_blocks(struct redo *redo, uint64_t first, uint64_t end)
 		block->sequence = sequence;
 		block->write_sequence = first;
 		block->instance = redo->instance;
-		block->checksum = redo_block_checksum(redo->image, block);
+		block->checksum = redo_block_checksum(redo->image->header.database_id, block);
 		if (count == 0 || block == redo->buffer || sequence % redo->ring_blocks == 0) {
 			ASSERT(count < MOST_EXTENTS);
 			extents[count++] = (struct io_extent){
@@ -68,6 +68,8 @@ static void lead_write(struct redo *redo, void (*on_write)(void *), void *contex
 	wake_one(&redo->flushers[(number + 1) % 2]);
 	wake_all(&redo->flushers[number % 2]);
 	wake_all(&redo->room);
+	if (archive_is_due(redo))
+		wake_all(&redo->archive_due);
 }
 
 bool redo_is_durable(struct redo *redo, scn_t scn)

@@ -1,1 +1,1 @@
-storage_sources += files('lgwr.c', 'reader.c', 'record.c', 'replay.c', 'thread.c')
+storage_sources += files('lgwr.c', 'reader.c', 'record.c', 'replay.c', 'stream.c', 'thread.c')

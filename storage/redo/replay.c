@@ -17,7 +17,6 @@
 
 #define BATCH_BLOCKS 256
 #define RECORDS_PER_CHECK 4096
-#define NO_OBJECT UINT32_MAX
 
 struct replay {
 	struct image *image;

@@ -54,7 +54,17 @@ struct redo {
 	uint64_t checkpoint_position;
 	nanoseconds checkpoint_time;
 	struct wait_queue checkpoint_due;
+
+	bool archiving;
+	uint64_t archived; /* the ring is not used again from here on */
+	struct wait_queue archive_due;
 };
+
+static inline bool archive_is_due(const struct redo *redo)
+{
+	return redo->archiving && redo->written >= redo->archived + MIN(redo->ring_blocks / 8,
+									redo->write_trigger * 4);
+}
 
 static inline struct redo_block *buffered_block(const struct redo *redo, uint64_t sequence)
 {

@@ -51,6 +51,7 @@ void redo_refuse(struct redo *redo)
 	wake_all(&redo->room);
 	wake_all(&redo->lgwr_idle);
 	wake_all(&redo->checkpoint_due);
+	wake_all(&redo->archive_due);
 	latch_release(&redo->latch);
 }
 
@@ -201,6 +202,8 @@ static bool await_room(struct redo *redo, uint64_t blocks)
 		stat_add(STAT_REDO_SPACE_REQUESTS, 1);
 		wake_all(&redo->checkpoint_due);
 		wait_on(&redo->room, &redo->latch, WAIT_LOG_FILE_SPACE);
+	} else if (redo->archiving && end > redo->archived + redo->ring_blocks) {
+		wait_on(&redo->room, &redo->latch, WAIT_LOG_ARCHIVE);
 	} else if (end > redo->written + redo->buffer_blocks) {
 		if (redo->written < redo->head)
 			redo_flush_latched(redo, redo->last_scn, NULL, NULL);
@@ -414,4 +417,28 @@ bool redo_is_short_of_room(struct redo *redo)
 
 	latch_release(&redo->latch);
 	return is_short;
+}
+
+/* ---- Archiving ---- */
+
+void redo_set_archived(struct redo *redo, uint64_t sequence)
+{
+	latch_acquire(&redo->latch);
+	redo->archiving = true;
+	redo->archived = sequence;
+	wake_all(&redo->room);
+	latch_release(&redo->latch);
+}
+
+bool redo_await_archive_due(struct redo *redo, nanoseconds deadline)
+{
+	struct wait wait = {.event = WAIT_DAEMON_IDLE, .deadline = deadline};
+
+	latch_acquire(&redo->latch);
+	if (!redo->refusing && !archive_is_due(redo))
+		wait_for(&redo->archive_due, &redo->latch, &wait);
+	bool go_on = !redo->refusing;
+
+	latch_release(&redo->latch);
+	return go_on;
 }

@@ -70,6 +70,11 @@ bool redo_await_checkpoint_due(struct redo *redo, nanoseconds deadline);
 /* Whether the ring is so full that a checkpoint should not take its time. */
 bool redo_is_short_of_room(struct redo *redo);
 
+/* From the first call on, blocks from `sequence` on are kept, until a later call frees them. */
+void redo_set_archived(struct redo *redo, uint64_t sequence);
+/* Waits until much is not archived, or for the deadline. False after redo_refuse. */
+bool redo_await_archive_due(struct redo *redo, nanoseconds deadline);
+
 struct redo_status {
 	bool open;
 	uint64_t tail, written, head; /* sequences of redo blocks */

@@ -13,7 +13,7 @@ fixture_dep = declare_dependency(
   dependencies: [support_dep, cachefusion_dep],
 )
 
-fixture_tests = {'cache': files('cache_test.c')}
+fixture_tests = {'backup': files('backup_test.c'), 'cache': files('cache_test.c')}
 if fs.exists('engine/meson.build')
   subdir('engine')
 endif
