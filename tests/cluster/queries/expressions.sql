@@ -1,0 +1,66 @@
+select;
+select 1, 2147483648, -2147483648, 1.50, -0.0, 1e3, 9223372036854775808, 'a', null, true;
+select -9223372036854775808, - -5, -(5), 'it''s', e'a\tb', $x$'$x$, 'a'
+  'b';
+select 1 + 2 * 3 as seven, (1 + 2)::text, 'x'::char(3), 'abcd'::varchar(2), int4('12'), text(5);
+select 2147483647 + 1;
+select 1 / 0;
+select 'x' + 1;
+select 'x'::int;
+select true::date;
+select 1::nosuch;
+select nosuch(1);
+select nosuch;
+select $1;
+select default;
+select a and b, a or b, not a, a is true, a is not false, a is unknown, a is distinct from b
+  from (values (true), (false), (null)) x (a), (values (true), (false), (null)) y (b);
+select 1 and true;
+select id from emp where pay;
+select id, case when pay > 200 then 'high' when pay > 100 then 'mid' end from emp;
+select id, case dept + 1 when 2 then 1 when 3 then 2.5 else 0 end from emp;
+select case when id > 0 then 1 else 1 / (id - id) end from emp;
+select case when true then 1 else 'a'::text end;
+select coalesce(pay, boss, 0), nullif(pay, 200), greatest(pay, boss), least(pay, boss, 2) from emp;
+select nullif(1, 1.0), nullif('a', 'b'), coalesce(null, null), greatest('a', 'b');
+select id, pay in (100, 300), pay not in (100, 300), pay in (100, null), pay not in (1, null) from emp;
+select id, 1 in (dept, boss), id + 1 not in (dept, boss, 7) from emp;
+select name from emp where name in ('ann', 'cy', 'zed');
+select id from dept where code in ('S', 'WK ');
+select 1 in (1.0, 2), '1' in (1, 2), 'a' in ('a');
+select id, pay between 100 and 200, pay + 1 not between 101 and 201,
+  id between symmetric 5 and boss, id not between symmetric 5 and 2 from emp;
+select a, b, (a, b) = (1, 2), (a, b) <> (1, 2), (a, b) < (1, 2), (a, b) >= (2, 1), (a + 0, b) > (1, 1),
+  (a, b) is null, (a, b) is not null, (a, b) is distinct from (2, null),
+  (a, b) in ((1, 1), (2, 2)) from pairs;
+select (1, 2) = (1, 2, 3);
+select a, a = any(array[1, null]), a <> all('{1,3}'), a > any('{}'::int[]), a = any(null::int[]) from pairs;
+select 1 = any(1);
+select array[1, 2.5], array['a', null], array[]::int[], (array[10, 20])[2], (array[10])[5];
+select array[];
+select name like 'a%', name not ilike 'B%', name ~ '^c', name || '!' collate "C" from emp;
+select name operator(pg_catalog.=) 'ann' from emp;
+select emp.id, public.emp.name, e.* from emp, emp e where emp.id = e.id and e.id = 2;
+select id from emp, dept;
+select e.nosuch from emp e;
+select emp.id from emp e;
+select * from emp, emp;
+select *;
+select * from nosuch;
+select * from emp e (a, b) where a = 1;
+select * from pairs p (a, b, c);
+select current_date = now()::date, localtimestamp(0) is null;
+select generate_series(1, 3), generate_series(1, 2) * 10;
+select id, generate_series(1, dept) from emp;
+select id from emp where generate_series(1, 2) = 1;
+select * from generate_series(1, 10, 4);
+select * from generate_series(5, 6) with ordinality g (n, place);
+select g from generate_series(1, 0) g;
+select * from unnest(array['a', null]) u, abs(-3) a;
+select id, n from dept, generate_series(1, id) n;
+select * from rows from (generate_series(1, 3), unnest(array[7])) r (a, b);
+values (1, 'a'), (2.5, null);
+values (1), (2, 3);
+values (1), (true);
+values (3), (1), (2) order by 1 desc limit 2;
+table pairs;
