@@ -60,6 +60,13 @@ def test_for_update_returns_the_row_as_it_is_now(after_waiting):
     ) == [(1, 12, 1), (1, 12, 2)]
 
 
+def test_an_update_finds_a_changed_row_that_its_subquery_locked(after_waiting):
+    assert after_waiting(
+        "update stock set amount = 11 where id = 1",
+        "update stock set amount = amount + 1"
+        " where id = (select id from stock where id = 1 for update) returning amount") == [(12,)]
+
+
 def test_for_update_sorts_again_if_a_key_changed(after_waiting):
     assert after_waiting(
         "update stock set amount = 30 where id = 1",

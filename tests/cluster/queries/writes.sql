@@ -33,6 +33,7 @@ update item set nosuch = 1;
 update item set stock = max(stock);
 update item set stock = e.pay from emp e where e.id = item.id and e.dept = 1 returning item.id, e.name, stock;
 update item set stock = stock + 1 from pairs where a = id returning id, stock;
+update item set stock = stock from pairs where a = id returning id;
 update item set stock = 0 where id = 999;
 insert into item (id, name) values (1, 'x'), (50, 'y'), (50, 'z') on conflict do nothing returning id, name;
 insert into item (id, stock) values (1, 5), (51, 6) on conflict (id) do update set stock = item.stock + excluded.stock
