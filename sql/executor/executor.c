@@ -79,6 +79,8 @@ struct error *execution_open(const struct execution_request *request, struct exe
 		.subqueries = POINTERS(arena, struct subquery_state, statement->subquery_count),
 		.tables = POINTERS(arena, struct table_state, statement->table_count),
 		.virtuals = POINTERS(arena, struct virtual_rows, statement->virtual_count),
+		.row_written = request->row_written,
+		.observer = request->observer,
 		.lock_only = request->lock_only,
 	};
 	opened->context.arena = &opened->scratch;

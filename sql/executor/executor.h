@@ -15,6 +15,13 @@
 
 struct execution;
 
+/*
+ * Told of a row once it and its index entries are written. `old` has no data for an insert, and
+ * `new` none for a delete; both last for the call only. Nothing is pinned, so it may wait.
+ */
+typedef struct error *row_observer(void *observer, const struct relation *table, struct slice old,
+				   struct slice new);
+
 /* It is copied. What it points to must last until execution_close. */
 struct execution_request {
 	const struct plan *plan;
@@ -24,6 +31,8 @@ struct execution_request {
 	const struct value *parameters;	    /* one for each of the plan's parameter_types */
 	const struct shape *shape;	    /* if the plan was made with one */
 	bool lock_only;
+	row_observer *row_written; /* may be NULL */
+	void *observer;
 };
 
 /* Does not wait. It fails if a literal is not valid for its type; there is then nothing to close.

@@ -28,6 +28,8 @@ struct execution {
 	struct table_state **tables;
 	struct virtual_rows **virtuals;
 
+	row_observer *row_written;
+	void *observer;
 	bool lock_only;
 	bool needs_restart;
 	bool has_started;

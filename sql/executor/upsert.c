@@ -63,7 +63,7 @@ static struct error *try_insert(struct writer *writer, enum attempt *attempt)
 			TRY(writer_add_entry(writer, &table->indexes[i], row.address, NULL));
 	}
 	*attempt = ATTEMPT_WROTE;
-	return NULL;
+	return writer_report(writer, (struct slice){0}, row.data);
 }
 
 /* Whether the snapshot sees the row just as it is. */

@@ -115,9 +115,12 @@ static struct error *change_row(struct writer *writer, bool *has_written)
 			TRY(heap_write(writer->table->heap, &execution->snapshot, &request,
 				       &writer->arena, &result));
 		TRY(judge_outcome(execution, write->target, request.seen, &result));
-		request.seen.data = result.current;
+		if (result.outcome == ROW_CHANGED)
+			request.seen.data = result.current;
 	} while (result.outcome == ROW_CHANGED && !execution->lock_only);
 	*has_written = result.outcome == ROW_DONE && !execution->lock_only;
+	if (*has_written && write->command == WRITE_DELETE)
+		return writer_report(writer, request.seen.data, (struct slice){0});
 	return NULL;
 }
 

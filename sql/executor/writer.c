@@ -141,6 +141,15 @@ static struct error *index_stored_row(struct writer *writer, const struct index 
 	return duplicate_key(writer, index, writer->old);
 }
 
+struct error *writer_report(struct writer *writer, struct slice old, struct slice new)
+{
+	const struct execution *execution = writer->execution;
+
+	if (!execution->row_written)
+		return NULL;
+	return execution->row_written(execution->observer, writer->table, old, new);
+}
+
 struct error *writer_flush(struct writer *writer)
 {
 	const struct relation *table = writer->table;
@@ -152,6 +161,7 @@ struct error *writer_flush(struct writer *writer)
 	for (size_t i = 0; i < writer->batch_count; i++) {
 		for (size_t j = 0; j < table->index_count; j++)
 			TRY(index_stored_row(writer, &table->indexes[j], writer->batch[i]));
+		TRY(writer_report(writer, (struct slice){0}, writer->batch[i].data));
 	}
 	arena_reset(&writer->batch_arena);
 	writer->batch_count = writer->batch_size = 0;
@@ -235,9 +245,11 @@ struct error *writer_update(struct writer *writer, struct expression *const *ass
 	TRY(check_row(writer));
 	TRY(writer_encode(writer, &writer->arena, &write.replacement));
 	TRY(heap_write(table->heap, snapshot, &write, &writer->arena, result));
-	for (size_t i = 0; result->outcome == ROW_DONE && i < table->index_count; i++) {
+	if (result->outcome != ROW_DONE)
+		return NULL;
+	for (size_t i = 0; i < table->index_count; i++) {
 		if (key_changed(writer, &table->indexes[i], assignments))
 			TRY(writer_add_entry(writer, &table->indexes[i], seen.address, NULL));
 	}
-	return NULL;
+	return writer_report(writer, seen.data, write.replacement);
 }

@@ -44,3 +44,6 @@ MUST_USE struct error *writer_update(struct writer *writer, struct expression *c
  */
 MUST_USE struct error *writer_add_entry(struct writer *writer, const struct index *index,
 					struct row_address address, bool *conflicts);
+
+/* Tells the execution's observer of a row that has been written. */
+MUST_USE struct error *writer_report(struct writer *writer, struct slice old, struct slice new);
