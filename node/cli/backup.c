@@ -109,7 +109,7 @@ struct error *command_backup(struct cluster *cluster, const struct invocation *i
 {
 	struct job job = {.invocation = invocation};
 
-	TRY(make_folder(invocation->backup));
+	TRY(ensure_folder(invocation->backup));
 	TRY(require_empty(invocation->backup));
 	TRY(copy_companions(cluster->dir, invocation->backup));
 	struct error *error = tool_run(cluster, backup_task, &job);

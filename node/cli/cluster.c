@@ -117,7 +117,7 @@ static struct error *load_configuration(struct cluster *cluster, bool may_be_new
 	return error;
 }
 
-struct error *make_folder(const char *dir)
+struct error *ensure_folder(const char *dir)
 {
 	char *path = xstrdup(dir);
 	struct error *error = NULL;
@@ -137,7 +137,7 @@ struct error *make_folder(const char *dir)
 struct error *cluster_open(const char *dir, enum cluster_need need, struct cluster *cluster)
 {
 	if (need == CLUSTER_MAY_BE_NEW)
-		TRY(make_folder(dir));
+		TRY(ensure_folder(dir));
 	cluster->dir = realpath(dir, NULL);
 	if (!cluster->dir && errno != ENOENT)
 		return explain_access(error_from_errno(errno, "cannot use the folder %s", dir));

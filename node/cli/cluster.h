@@ -53,7 +53,7 @@ MUST_USE struct error *cluster_edit(struct cluster *cluster,
 				    const void *argument);
 
 /* With its parents, if it is missing. The folder itself is private to its owner. */
-MUST_USE struct error *make_folder(const char *dir);
+MUST_USE struct error *ensure_folder(const char *dir);
 /* Appends what a file holds from `offset` on, up to a megabyte. */
 MUST_USE struct error *read_text_file(const char *path, uint64_t offset, struct bytes *text);
 /* Atomically and durably, readable by its owner alone. */
