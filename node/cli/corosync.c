@@ -43,7 +43,7 @@ struct request {
 	bool may_create;
 };
 
-static struct error *make_folder(struct path path)
+static struct error *make_private_folder(struct path path)
 {
 	if (mkdir(path.text, 0700) != 0 && errno != EEXIST)
 		return error_from_errno(errno, "cannot make the folder %s", path.text);
@@ -144,8 +144,8 @@ static struct error *start_daemon(const struct cluster *cluster, instance_id ins
 
 	snprintf(number, sizeof(number), "%u", instance);
 	sweep_up(cluster, instance);
-	TRY(make_folder(cluster_path(cluster, "corosync/node-%u", instance)));
-	TRY(make_folder(cluster_path(cluster, "corosync/node-%u/cluster", instance)));
+	TRY(make_private_folder(cluster_path(cluster, "corosync/node-%u", instance)));
+	TRY(make_private_folder(cluster_path(cluster, "corosync/node-%u/cluster", instance)));
 	return RUN(cluster, "ip", "netns", "exec", namespace_of(cluster, instance).text, "sh", "-c",
 		   script, "corosync", cluster_path(cluster, "corosync").text, number);
 }
@@ -205,7 +205,7 @@ static struct error *prepare_locked(struct cluster *cluster, const void *argumen
 	if (geteuid() != 0)
 		return error_hint(error_new("42501", "network namespaces for Corosync need root"),
 				  "Run this as root, or use \"paraserv up --monitor local\".");
-	TRY(make_folder(cluster_path(cluster, "corosync")));
+	TRY(make_private_folder(cluster_path(cluster, "corosync")));
 	TRY(namespaces_create(cluster, wanted));
 	return run_daemons(cluster, wanted);
 }
