@@ -182,6 +182,9 @@ class Cluster:
         code = self.processes[number].poll()
         assert code is None, f"instance {number} had already exited with {code}"
         self.processes[number].send_signal(which)
+        if which == signal.SIGSTOP:
+            # Its threads stop one by one, and until the last has, it may still answer.
+            os.waitid(os.P_PID, self.pid(number), os.WSTOPPED | os.WEXITED | os.WNOWAIT)
 
     def wait_exit(self, number):
         """Waits for an instance that is meant to end, as after an eviction. Returns its code."""

@@ -160,7 +160,6 @@ def test_an_instance_says_when_it_is_not_open(make_cluster):
     cluster = make_cluster(2, {"heartbeat_timeout": 600000}, start=False)
     cluster.start(1)
     cluster.signal(1, signal.SIGSTOP)
-    os.waitid(os.P_PID, cluster.pid(1), os.WSTOPPED)
     cluster.launch(2)
     wait_until(lambda: states(cluster)[2] == "joining" and cluster.status()["instances"][1]["pid"])
 
