@@ -14,6 +14,8 @@ add_project_arguments(
   '-D_GNU_SOURCE',
   '-DPARASERV_VERSION="@0@"'.format(meson.project_version()),
   '-fPIE',
+  # Or a library with a function of the same name would call ours.
+  '-fvisibility=hidden',
   '-fno-omit-frame-pointer',
   # A large frame must not step over the guard page of a task's stack.
   '-fstack-clash-protection',

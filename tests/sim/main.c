@@ -236,7 +236,7 @@ static void print_counters(const struct counters *counters)
 
 #ifdef __SANITIZE_ADDRESS__
 /* A killed instance frees nothing, by design. */
-const char *__asan_default_options(void);
+__attribute__((visibility("default"))) const char *__asan_default_options(void);
 const char *__asan_default_options(void)
 {
 	return "detect_leaks=0:handle_abort=0:abort_on_error=1";
