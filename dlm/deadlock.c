@@ -1,29 +1,32 @@
 /*
- * Finds cycles in a survey. A node of the graph is a waiting request. It has an edge to the request
- * of each session that is in its way, if that session waits too. The search is depth first, with
- * its own stack, and works out edges as it goes: a long queue has quadratically many.
+ * Finds deadlocks in a survey. Every waiting session starts out as stuck. One is cleared when a
+ * request of its has no stuck session in its way, which may clear others in turn. Whoever stays
+ * stuck waits for another that is, so following those waits leads into a cycle.
+ *
+ * Each request remembers the first stuck lock in its way. Since sessions are only ever cleared,
+ * that cursor only advances, and the quadratically many edges of a long queue need no memory.
  */
 #include "dlm/survey.h"
 
-enum colour {
-	UNSEEN,
-	ON_PATH,
-	CLEARED, /* leads to no cycle */
-	VICTIM,
+struct session {
+	struct hash_link link;
+	struct list requests; /* several if it waits for any one of them */
+	bool stuck;
+	unsigned seen; /* in the walk of this number */
 };
 
+/* One for each entry of the survey. */
 struct node {
-	struct hash_link link; /* by session */
-	enum colour colour;
-	size_t edge;	     /* the entry that is being followed */
-	struct node *awaits; /* of any entry: the request that its session waits with, or NULL */
+	struct session *session; /* whose lock it is; NULL if that one does not wait */
+	struct session own;	 /* used by a session's first request */
+	struct list request_link;
+	size_t blocker; /* the cursor */
 };
 
 struct search {
 	const struct survey *survey;
-	struct node *nodes; /* one for each entry */
-	size_t *path;
-	size_t depth;
+	struct node *nodes;
+	unsigned walk;
 };
 
 static const struct lock_state *lock_at(const struct search *search, size_t index)
@@ -31,61 +34,107 @@ static const struct lock_state *lock_at(const struct search *search, size_t inde
 	return &search->survey->entries[index].lock;
 }
 
-static bool is_session_waiting(const struct lock_state *lock)
+static size_t first_request(const struct search *search, const struct session *session)
 {
-	return lock->wanted != LOCK_NONE && lock->party.sid != 0 && !(lock->flags & DLM_NO_WAIT);
+	return CONTAINER_OF(session, struct node, own) - search->nodes;
 }
+
+/* ---- Sessions ---- */
 
 static uint64_t session_hash(const struct lock_state *lock)
 {
 	return hash_integer((uint64_t)lock->owner << 32 | lock->party.sid);
 }
 
-static void link_sessions(struct search *search)
+static struct session *find_session(const struct search *search, const struct hash_table *sessions,
+				    const struct lock_state *lock)
 {
-	struct hash_table requests = {0};
+	HASH_FOR_EACH_MATCH(session, sessions, session_hash(lock), struct session, link) {
+		const struct lock_state *request = lock_at(search, first_request(search, session));
 
-	for (size_t i = 0; i < search->survey->count; i++) {
-		if (is_session_waiting(lock_at(search, i)))
-			hash_table_insert(&requests, &search->nodes[i].link,
-					  session_hash(lock_at(search, i)));
+		if (request->owner == lock->owner && request->party.sid == lock->party.sid)
+			return session;
 	}
+	return NULL;
+}
+
+static void add_request(struct search *search, struct hash_table *sessions, size_t index)
+{
+	const struct lock_state *request = lock_at(search, index);
+	struct session *session = find_session(search, sessions, request);
+	struct node *node = &search->nodes[index];
+
+	if (!session) {
+		session = &node->own;
+		list_init(&session->requests);
+		hash_table_insert(sessions, &session->link, session_hash(request));
+	}
+	list_push_back(&session->requests, &node->request_link);
+	node->blocker = survey_resource_start(search->survey, index);
+	/* A request that the survey lacks has been answered, or is yet to be made. */
+	session->stuck = list_length(&session->requests) == request->party.alternatives + 1;
+}
+
+static void gather_sessions(struct search *search)
+{
+	struct hash_table sessions = {0};
+
 	for (size_t i = 0; i < search->survey->count; i++) {
 		const struct lock_state *lock = lock_at(search, i);
 
-		HASH_FOR_EACH_MATCH(node, &requests, session_hash(lock), struct node, link) {
-			const struct lock_state *request = lock_at(search, node - search->nodes);
-
-			if (request->owner == lock->owner && request->party.sid == lock->party.sid)
-				search->nodes[i].awaits = node;
-		}
+		if (lock->wanted != LOCK_NONE && lock->party.sid && !(lock->flags & DLM_NO_WAIT))
+			add_request(search, &sessions, i);
 	}
-	hash_table_destroy(&requests);
+	for (size_t i = 0; i < search->survey->count; i++)
+		search->nodes[i].session = find_session(search, &sessions, lock_at(search, i));
+	hash_table_destroy(&sessions);
 }
 
-static void push(struct search *search, size_t index)
-{
-	search->nodes[index].colour = ON_PATH;
-	search->nodes[index].edge = survey_resource_start(search->survey, index);
-	search->path[search->depth++] = index;
-}
+/* ---- Clearing ---- */
 
-/* Advances to the next edge that may still lead to a cycle, and returns where it leads. */
-static struct node *follow(struct search *search, size_t index)
+static bool has_stuck_blocker(struct search *search, struct node *request)
 {
-	struct node *node = &search->nodes[index];
+	size_t index = request - search->nodes;
 	struct resource_name name = lock_at(search, index)->name;
 
-	for (; node->edge < search->survey->count &&
-	       resource_name_equal(lock_at(search, node->edge)->name, name);
-	     node->edge++) {
-		struct node *next = search->nodes[node->edge].awaits;
+	for (; request->blocker < search->survey->count &&
+	       resource_name_equal(lock_at(search, request->blocker)->name, name);
+	     request->blocker++) {
+		const struct session *other = search->nodes[request->blocker].session;
 
-		if (next && next->colour <= ON_PATH &&
-		    survey_blocks(search->survey, node->edge, index))
-			return next;
+		if (other && other->stuck && survey_blocks(search->survey, request->blocker, index))
+			return true;
 	}
-	return NULL;
+	return false;
+}
+
+/* Clears all that can be cleared. Returns a session that is left, or NULL. */
+static struct session *find_stuck_session(struct search *search)
+{
+	struct session *stuck;
+	bool cleared;
+
+	do {
+		stuck = NULL;
+		cleared = false;
+		for (size_t i = 0; i < search->survey->count; i++) {
+			struct node *node = &search->nodes[i];
+
+			if (!list_is_linked(&node->request_link) || !node->session->stuck)
+				continue;
+			stuck = node->session;
+			stuck->stuck = has_stuck_blocker(search, node);
+			cleared |= !stuck->stuck;
+		}
+	} while (cleared);
+	return stuck;
+}
+
+/* ---- Victims ---- */
+
+static struct session *awaited_by(const struct search *search, const struct session *session)
+{
+	return search->nodes[search->nodes[first_request(search, session)].blocker].session;
 }
 
 /* A total order on which all instances agree, however their clocks differ. */
@@ -96,50 +145,45 @@ static bool is_younger(const struct lock_state *a, const struct lock_state *b)
 	return a->owner != b->owner ? a->owner > b->owner : a->party.sid > b->party.sid;
 }
 
-/* The path ends in a cycle that starts at `first`. Reports it, and backs up past its victim. */
-static void break_cycle(struct search *search, size_t first, deadlock_visitor *visit, void *context)
+static struct session *youngest_of_cycle(struct search *search, struct session *session)
 {
-	size_t start = search->depth - 1;
-	size_t victim = start;
+	for (search->walk++; session->seen != search->walk; session = awaited_by(search, session))
+		session->seen = search->walk;
 
-	while (search->path[start] != first) {
-		start--;
-		if (is_younger(lock_at(search, search->path[start]),
-			       lock_at(search, search->path[victim])))
-			victim = start;
+	struct session *youngest = session;
+
+	for (struct session *other = awaited_by(search, session); other != session;
+	     other = awaited_by(search, other)) {
+		if (is_younger(lock_at(search, first_request(search, other)),
+			       lock_at(search, first_request(search, youngest))))
+			youngest = other;
 	}
-
-	size_t sessions = search->depth - start;
-	size_t *cycle = xcalloc(2 * sessions, sizeof(*cycle));
-
-	for (size_t i = 0; i < sessions; i++) {
-		cycle[2 * i] = search->path[start + (victim - start + i) % sessions];
-		cycle[2 * i + 1] = search->nodes[cycle[2 * i]].edge;
-	}
-	visit(context, search->survey, cycle, 2 * sessions);
-	free(cycle);
-
-	while (search->depth > victim)
-		search->nodes[search->path[--search->depth]].colour = UNSEEN;
-	search->nodes[search->path[victim]].colour = VICTIM;
+	return youngest;
 }
 
-static void explore(struct search *search, size_t root, deadlock_visitor *visit, void *context)
+static size_t add_waits(struct search *search, struct session *session, size_t *proof,
+			size_t length)
 {
-	push(search, root);
-	while (search->depth > 0) {
-		size_t index = search->path[search->depth - 1];
-		struct node *next = follow(search, index);
-
-		if (!next) {
-			search->nodes[index].colour = CLEARED;
-			search->depth--;
-		} else if (next->colour == UNSEEN) {
-			push(search, next - search->nodes);
-		} else {
-			break_cycle(search, next - search->nodes, visit, context);
-		}
+	if (session->seen == search->walk)
+		return length;
+	session->seen = search->walk;
+	LIST_FOR_EACH(request, &session->requests, struct node, request_link) {
+		proof[length++] = request - search->nodes;
+		proof[length++] = request->blocker;
 	}
+	return length;
+}
+
+/* Lists the victim's waits, and those of each session that they lead to. */
+static size_t prove(struct search *search, struct session *victim, size_t *proof)
+{
+	search->walk++;
+
+	size_t length = add_waits(search, victim, proof, 0);
+
+	for (size_t i = 1; i < length; i += 2)
+		length = add_waits(search, search->nodes[proof[i]].session, proof, length);
+	return length;
 }
 
 void deadlock_search(const struct survey *survey, deadlock_visitor *visit, void *context)
@@ -147,18 +191,17 @@ void deadlock_search(const struct survey *survey, deadlock_visitor *visit, void 
 	if (survey->count == 0)
 		return;
 
-	struct search search = {
-		.survey = survey,
-		.nodes = xcalloc(survey->count, sizeof(*search.nodes)),
-		.path = xcalloc(survey->count, sizeof(*search.path)),
-	};
+	struct search search = {survey, xcalloc(survey->count, sizeof(*search.nodes))};
+	size_t *proof = xcalloc(2 * survey->count, sizeof(*proof));
+	struct session *stuck;
 
-	link_sessions(&search);
-	/* A node that is backed out of comes after the root, for all before it are finished. */
-	for (size_t i = 0; i < survey->count; i++) {
-		if (is_session_waiting(lock_at(&search, i)) && search.nodes[i].colour == UNSEEN)
-			explore(&search, i, visit, context);
+	gather_sessions(&search);
+	while ((stuck = find_stuck_session(&search))) {
+		struct session *victim = youngest_of_cycle(&search, stuck);
+
+		visit(context, survey, proof, prove(&search, victim, proof));
+		victim->stuck = false;
 	}
+	free(proof);
 	free(search.nodes);
-	free(search.path);
 }

@@ -3,6 +3,14 @@
 #include "common/task.h"
 #include "dlm/manager.h"
 
+/* What a task waits on when its requests lie in several partitions. */
+struct bell {
+	struct latch latch;
+	struct wait_queue listener;
+	bool granted_or_failed;
+	size_t unanswered;
+};
+
 struct enqueue {
 	struct dlm_lock lock;
 	struct lock_details details;
@@ -11,16 +19,31 @@ struct enqueue {
 	struct list waiter_link;
 	nanoseconds waiting_since;
 	struct wait_queue answered;
+	struct bell *bell; /* or NULL */
 	enum dlm_outcome outcome;
 	struct error *failure; /* why its request was cancelled by another task */
 };
+
+static void wake(struct enqueue *enqueue)
+{
+	struct bell *bell = enqueue->bell;
+
+	wake_all(&enqueue->answered);
+	if (!bell)
+		return;
+	latch_acquire(&bell->latch);
+	bell->unanswered--;
+	bell->granted_or_failed |= enqueue->failure || enqueue->outcome == DLM_GRANTED;
+	wake_all(&bell->listener);
+	latch_release(&bell->latch);
+}
 
 static void on_answer(struct dlm_lock *lock, struct dlm_answer answer)
 {
 	struct enqueue *enqueue = CONTAINER_OF(lock, struct enqueue, lock);
 
 	enqueue->outcome = answer.outcome;
-	wake_all(&enqueue->answered);
+	wake(enqueue);
 }
 
 static const struct dlm_callbacks enqueue_callbacks = {.aast = on_answer};
@@ -95,7 +118,7 @@ static void fail_request(struct partition *partition, struct enqueue *enqueue, s
 		return;
 	}
 	enqueue->failure = error;
-	wake_all(&enqueue->answered);
+	wake(enqueue);
 }
 
 bool enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, const char *detail)
@@ -132,52 +155,53 @@ void enqueue_stop_waiters(struct partition *partition)
 		fail_request(partition, enqueue, stopped_error());
 }
 
-/* Returns once the request is answered or cancelled, or at `deadline`. */
-static void sleep_until(struct partition *partition, struct enqueue *enqueue, nanoseconds deadline)
+static struct wait describe_wait(const struct enqueue *enqueue, const struct enqueue_wait *wait)
 {
-	struct resource_name name = enqueue->lock.name;
-	const struct wait wait = {.event = enqueue->details.type->wait_event,
-				  .p1 = name.id1,
-				  .p2 = name.id2,
-				  .deadline = deadline,
-				  .interruptible = true};
+	bool limited = wait && wait->timeout_us && wait->timeout_us < NO_DEADLINE / MICROSECOND;
 
-	while (enqueue->lock.wanted != LOCK_NONE) {
-		enum wake_reason reason = wait_for(&enqueue->answered, &partition->latch, &wait);
-
-		if (reason == WAKE_TIMED_OUT)
-			return;
-		if (reason == WAKE_INTERRUPTED)
-			fail_request(partition, enqueue, task_check_interrupt());
-	}
+	return (struct wait){
+		.event = enqueue->details.type->wait_event,
+		.p1 = enqueue->lock.name.id1,
+		.p2 = enqueue->lock.name.id2,
+		.deadline =
+			limited ? deadline_after((nanoseconds)wait->timeout_us * MICROSECOND) : 0,
+		.interruptible = true,
+	};
 }
 
-static void await_answer(struct partition *partition, struct enqueue *enqueue,
-			 const struct enqueue_wait *wait)
+static struct error *why_wait_ended(enum wake_reason reason, struct resource_name name,
+				    enum lock_mode mode)
 {
-	nanoseconds deadline = NO_DEADLINE;
+	if (reason == WAKE_INTERRUPTED)
+		return task_check_interrupt();
+	stat_add(STAT_ENQUEUE_TIMEOUTS, 1);
+	return describe_request(error_new("55P03", "canceling statement due to lock timeout"), name,
+				mode);
+}
 
-	if (partition->stopped) {
+/* Returns whether the request must be waited for. If so, end_wait follows. */
+static bool submit(struct partition *partition, struct enqueue *enqueue, enum lock_mode mode,
+		   unsigned flags, const struct enqueue_wait *wait)
+{
+	if (wait)
+		flags |= (wait->no_wait ? DLM_NO_WAIT : 0) | (wait->recovery ? DLM_RECOVERY : 0);
+	stat_add(STAT_ENQUEUE_REQUESTS, 1);
+	owner_request(&partition->table, &enqueue->lock, mode, flags);
+	if (partition->stopped)
 		fail_request(partition, enqueue, stopped_error());
-		return;
-	}
-	if (wait->timeout_us != 0 && wait->timeout_us < NO_DEADLINE / MICROSECOND)
-		deadline = deadline_after((nanoseconds)wait->timeout_us * MICROSECOND);
+	if (enqueue->lock.wanted == LOCK_NONE)
+		return false;
 	stat_add(STAT_ENQUEUE_WAITS, 1);
-	list_push_back(&partition->waiters, &enqueue->waiter_link);
 	enqueue->waiting_since = time_now();
+	list_push_back(&partition->waiters, &enqueue->waiter_link);
 	atomic_fetch_add(&partition->dlm->waits, 1);
-	sleep_until(partition, enqueue, deadline);
+	return true;
+}
+
+static void end_wait(struct partition *partition, struct enqueue *enqueue)
+{
 	atomic_fetch_sub(&partition->dlm->waits, 1);
 	list_remove(&enqueue->waiter_link);
-
-	if (enqueue->lock.wanted != LOCK_NONE) {
-		struct error *error = error_new("55P03", "canceling statement due to lock timeout");
-
-		stat_add(STAT_ENQUEUE_TIMEOUTS, 1);
-		fail_request(partition, enqueue,
-			     describe_request(error, enqueue->lock.name, enqueue->lock.wanted));
-	}
 	enqueue->details.party.since = time_wall();
 }
 
@@ -196,26 +220,100 @@ static struct error *take_result(struct enqueue *enqueue, enum lock_mode mode)
 				enqueue->lock.name, mode);
 }
 
+static struct lock_party party_of(const struct lock_group *group)
+{
+	return (struct lock_party){.group = group->id, .since = time_wall(), .sid = group->sid};
+}
+
 static struct error *request(struct enqueue *enqueue, enum lock_mode mode, unsigned flags,
 			     const struct enqueue_wait *wait)
 {
-	static const struct enqueue_wait for_ever = {0};
-	const struct lock_group *group = enqueue->group;
-	struct lock_party party = {.group = group->id, .since = time_wall(), .sid = group->sid};
-
-	if (!wait)
-		wait = &for_ever;
-	flags |= (wait->no_wait ? DLM_NO_WAIT : 0) | (wait->recovery ? DLM_RECOVERY : 0);
-	stat_add(STAT_ENQUEUE_REQUESTS, 1);
-
-	struct partition *partition = partition_enter(group->dlm, enqueue->lock.name);
+	struct resource_name name = enqueue->lock.name;
+	struct lock_party party = party_of(enqueue->group);
+	struct partition *partition = partition_enter(enqueue->group->dlm, name);
 
 	enqueue->details.party = party;
-	owner_request(&partition->table, &enqueue->lock, mode, flags);
-	if (enqueue->lock.wanted != LOCK_NONE)
-		await_answer(partition, enqueue, wait);
+	if (submit(partition, enqueue, mode, flags, wait)) {
+		const struct wait how = describe_wait(enqueue, wait);
+
+		while (enqueue->lock.wanted != LOCK_NONE) {
+			enum wake_reason reason =
+				wait_for(&enqueue->answered, &partition->latch, &how);
+
+			if (reason != WAKE_SIGNALLED)
+				fail_request(partition, enqueue,
+					     why_wait_ended(reason, name, mode));
+		}
+		end_wait(partition, enqueue);
+	}
 	partition_leave(partition);
 	return take_result(enqueue, mode);
+}
+
+/* ---- Waiting for any of several ---- */
+
+static enum wake_reason await_bell(struct bell *bell, const struct wait *how)
+{
+	enum wake_reason reason = WAKE_SIGNALLED;
+
+	latch_acquire(&bell->latch);
+	while (!bell->granted_or_failed && bell->unanswered > 0 && reason == WAKE_SIGNALLED)
+		reason = wait_for(&bell->listener, &bell->latch, how);
+	latch_release(&bell->latch);
+	return reason;
+}
+
+/* Returns whether it had been granted, and adds what it failed with to `*error`. */
+static bool withdraw(struct enqueue *enqueue, struct error **error)
+{
+	struct partition *partition = partition_enter(enqueue->group->dlm, enqueue->lock.name);
+	bool pending = owner_cancel(&partition->table, &enqueue->lock);
+
+	if (list_is_linked(&enqueue->waiter_link))
+		end_wait(partition, enqueue);
+	partition_leave(partition);
+	if (enqueue->failure)
+		*error = error_first(*error, take_result(enqueue, LOCK_NONE));
+	return !pending && enqueue->outcome == DLM_GRANTED;
+}
+
+struct error *enqueue_await_any(struct lock_group *group, const struct resource_name *names,
+				size_t count, enum lock_mode mode, const struct enqueue_wait *wait,
+				size_t *first)
+{
+	ASSERT(count > 0);
+
+	struct enqueue *enqueues = xcalloc(count, sizeof(*enqueues));
+	struct lock_party party = party_of(group);
+	struct bell bell = {.unanswered = count};
+	struct error *error = NULL;
+
+	party.alternatives = count - 1;
+	for (size_t i = 0; i < count; i++) {
+		enqueue_init(&enqueues[i], group, names[i]);
+		enqueues[i].details.party = party;
+		enqueues[i].bell = &bell;
+		enqueues[i].outcome = DLM_BUSY;
+
+		struct partition *partition = partition_enter(group->dlm, names[i]);
+
+		submit(partition, &enqueues[i], mode, LOCK_INSTANT, wait);
+		partition_leave(partition);
+	}
+
+	const struct wait how = describe_wait(&enqueues[0], wait);
+	enum wake_reason reason = await_bell(&bell, &how);
+
+	*first = count;
+	for (size_t i = count; i-- > 0;) {
+		if (withdraw(&enqueues[i], &error))
+			*first = i;
+	}
+	if (!error && *first == count)
+		error = reason == WAKE_SIGNALLED ? take_result(&enqueues[0], mode)
+						 : why_wait_ended(reason, names[0], mode);
+	free(enqueues);
+	return error;
 }
 
 /* ---- Locking ---- */

@@ -2,7 +2,7 @@
  * Enqueues: blocking locks on transactions (TX), tables (TM), users' names and anything else that
  * is not a block. They belong to a lock group, never to a task.
  *
- * Only enqueue_acquire, enqueue_convert, enqueue_await and enqueue_find_blockers wait. Call
+ * Only enqueue_acquire, enqueue_convert, the two awaits and enqueue_find_blockers wait. Call
  * nothing here while holding a latch that an `invalidate` callback takes.
  */
 #pragma once
@@ -102,6 +102,15 @@ MUST_USE struct error *enqueue_convert(struct lock_group *group, struct resource
  */
 MUST_USE struct error *enqueue_await(struct lock_group *group, struct resource_name name,
 				     enum lock_mode mode, const struct enqueue_wait *wait);
+
+/*
+ * The same for whichever of several resources is free first, and says which in `*first`. It is a
+ * deadlock only if none of them can become free. The group itself must hold none of them.
+ */
+MUST_USE struct error *enqueue_await_any(struct lock_group *group,
+					 const struct resource_name *names, size_t count,
+					 enum lock_mode mode, const struct enqueue_wait *wait,
+					 size_t *first);
 
 /* What the group holds; LOCK_NONE if nothing. */
 enum lock_mode enqueue_held(struct lock_group *group, struct resource_name name);

@@ -294,6 +294,16 @@ static const struct lock_state *first_blocker(const struct survey *survey, size_
 	return NULL;
 }
 
+static bool is_listed(const struct enqueue_blocker *blockers, size_t count,
+		      const struct lock_state *request)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (blockers[i].sid == request->party.sid)
+			return true;
+	}
+	return false;
+}
+
 size_t enqueue_find_blockers(struct dlm *dlm, struct enqueue_blocker **blockers)
 {
 	struct survey survey = {0};
@@ -311,7 +321,8 @@ size_t enqueue_find_blockers(struct dlm *dlm, struct enqueue_blocker **blockers)
 
 		const struct lock_state *blocker = first_blocker(&survey, i);
 
-		if (blocker)
+		if (blocker &&
+		    !(request->party.alternatives && is_listed(*blockers, count, request)))
 			(*blockers)[count++] = (struct enqueue_blocker){
 				request->party.sid, blocker->owner, blocker->party.sid};
 	}

@@ -37,8 +37,9 @@ bool survey_is_blocker(const struct survey *survey, size_t index);
 bool survey_still_true(const struct lock_table *table, const struct lock_state *lock);
 
 /*
- * Receives a cycle as entry indexes, in pairs: a request, then the lock in its way, whose session
- * makes the next pair's request. The first request is the youngest, and so the victim.
+ * Receives a deadlock as entry indexes, in pairs: a request, then a lock in its way. The session of
+ * each such lock has all its requests among the pairs. The first pair is the victim's, the youngest
+ * of a cycle. Unless a session waits for any of several locks, the pairs are just that cycle.
  */
 typedef void deadlock_visitor(void *context, const struct survey *survey, const size_t *cycle,
 			      size_t length);

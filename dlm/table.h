@@ -31,6 +31,7 @@ struct lock_party {
 	uint64_t group;
 	int64_t since; /* the wall clock at the latest request or grant */
 	uint32_t sid;
+	uint32_t alternatives; /* its other requests, of which any one would do as well */
 };
 
 /* What an enqueue has beyond a block lock. */

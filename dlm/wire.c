@@ -33,6 +33,7 @@ static void encode_lock(const struct lock_state *lock, Wire__Lock *wire)
 	wire->sid = lock->party.sid;
 	wire->group = lock->party.group;
 	wire->since = lock->party.since;
+	wire->alternatives = lock->party.alternatives;
 }
 
 static bool decode_lock(const Wire__Lock *wire, struct lock_state *lock)
@@ -45,7 +46,10 @@ static bool decode_lock(const Wire__Lock *wire, struct lock_state *lock)
 		.name = {{(char)(wire->type >> 8), (char)wire->type}, wire->id1, wire->id2},
 		.sequence = wire->sequence,
 		.id = wire->id,
-		.party = {.group = wire->group, .since = wire->since, .sid = wire->sid},
+		.party = {.group = wire->group,
+			  .since = wire->since,
+			  .sid = wire->sid,
+			  .alternatives = wire->alternatives},
 		.owner = wire->owner,
 		.held = wire->held,
 		.wanted = wire->wanted,

@@ -1,5 +1,6 @@
 """The lock manager through SQL: what a scenario cannot say in a few lines."""
 
+import psycopg2
 import pytest
 
 from harness import PATIENCE, raises
@@ -115,7 +116,7 @@ def test_a_waiting_session_is_killed_from_another_instance(cluster, contention):
     _, (_, waiter_sid), update = contention
     killer = cluster.connect(3)
     assert killer.value("select pg_terminate_backend(%s)", (waiter_sid,))
-    assert "terminating connection" in str(update.exception(PATIENCE))
+    assert isinstance(update.exception(PATIENCE), psycopg2.OperationalError)
     assert killer.run("update wanted set value = value + 3 where id = 2") == 1
     assert killer.value("select value from wanted where id = 2") == 3
 

@@ -14,6 +14,7 @@ struct session {
 	enum lock_mode mode;
 	struct enqueue_wait wait;
 	struct error *result;
+	size_t first_free;
 	struct enqueue_blocker blocker;
 };
 
@@ -196,6 +197,41 @@ static void a_deadlock_over_three_instances_has_one_victim(void **state)
 	}
 }
 
+static void await_first_two(void *argument)
+{
+	struct session *session = argument;
+	const struct resource_name names[] = {RESOURCE("UL", 0, 1), RESOURCE("UL", 1, 2)};
+
+	session->result = enqueue_await_any(&session->group, names, ARRAY_SIZE(names), LOCK_EX,
+					    &session->wait, &session->first_free);
+}
+
+static void a_wait_for_any_ends_with_the_first_release(void **state)
+{
+	struct rig *rig = *state;
+	struct session holders[2], waiter;
+
+	for (unsigned i = 0; i < 2; i++) {
+		open_session(&holders[i], &rig->nodes[i + 1], 7);
+		assert_ok(acquire(&holders[i], RESOURCE("UL", i, i + 1)));
+	}
+	open_session(&waiter, &rig->nodes[3], 7);
+	waiter.wait = (struct enqueue_wait){.no_wait = true};
+	spawn(&waiter, await_first_two);
+	assert_sqlstate(finish(&waiter), "55P03");
+	waiter.wait = (struct enqueue_wait){.timeout_us = 1000};
+	spawn(&waiter, await_first_two);
+	assert_sqlstate(finish(&waiter), "55P03");
+	waiter.wait = (struct enqueue_wait){0};
+
+	spawn(&waiter, await_first_two);
+	WAIT_UNTIL(is_blocked(&waiter));
+	release_all(&holders[1]);
+	assert_ok(finish(&waiter));
+	assert_int_equal(waiter.first_free, 1);
+	release_all(&holders[0]);
+}
+
 /* Holders count themselves, in memory that all instances share. */
 struct contest {
 	atomic_int holders[LOCK_EX + 1];
@@ -308,6 +344,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		CLUSTER_TEST(every_way_of_ending_a_wait_leaves_no_request),
 		CLUSTER_TEST(a_deadlock_over_three_instances_has_one_victim),
+		CLUSTER_TEST(a_wait_for_any_ends_with_the_first_release),
 		CLUSTER_TEST(table_locks_exclude_while_a_third_instance_comes_and_goes),
 		CLUSTER_TEST(locks_outlive_their_master_and_can_change_groups),
 	};

@@ -24,6 +24,7 @@ struct story {
 	size_t lock_count;
 	unsigned invalidations;
 	int64_t clock;
+	uint32_t alternatives; /* of the next requests */
 };
 
 static void on_aast(struct dlm_lock *dlm_lock, struct dlm_answer answer)
@@ -82,6 +83,7 @@ static void skip_trace(struct story *story)
 static void convert_up(struct story *story, struct lock *lock, enum lock_mode mode, unsigned flags)
 {
 	lock->details.party.since = ++story->clock;
+	lock->details.party.alternatives = story->alternatives;
 	owner_request(lock->table, &lock->lock, mode, flags);
 }
 
@@ -540,6 +542,35 @@ static void a_cycle_can_run_through_the_order_of_a_queue(void **state)
 	assert_cycles(story, "10>30 30>20 20>10 confirmed\n");
 }
 
+static void a_wait_for_any_of_two_is_deadlocked_only_with_both(void **state)
+{
+	struct story *story = *state;
+
+	hold(story, 1, USER, LOCK_EX);
+	hold(story, 2, OTHER_USER, LOCK_EX);
+	hold(story, 3, THIRD_USER, LOCK_EX);
+	story->alternatives = 1;
+	request(story, 3, USER, LOCK_EX, LOCK_INSTANT);
+	story->alternatives = 0;
+	queue(story, 1, THIRD_USER, LOCK_PR);
+	assert_cycles(story, "");
+	story->alternatives = 1;
+	request(story, 3, OTHER_USER, LOCK_EX, LOCK_INSTANT);
+	story->alternatives = 0;
+	assert_cycles(story, "");
+	queue(story, 2, THIRD_USER, LOCK_PR);
+
+	struct survey survey = network_survey(&story->network);
+	struct verdict verdict = {&story->network};
+
+	deadlock_search(&survey, note_cycle, &verdict);
+	assert_non_null(strstr(bytes_text(&verdict.text), "10>30"));
+	assert_non_null(strstr(bytes_text(&verdict.text), "20>30"));
+	assert_int_equal(verdict.text.size, strlen("10>30 30>10 30>20 20>30 confirmed\n"));
+	bytes_destroy(&verdict.text);
+	survey_destroy(&survey);
+}
+
 static void riders_that_both_convert_are_deadlocked(void **state)
 {
 	struct story *story = *state;
@@ -602,6 +633,7 @@ int main(void)
 		STORY(a_new_member_takes_only_its_share_of_resources),
 		STORY(the_youngest_request_of_a_cycle_is_its_victim),
 		STORY(a_cycle_can_run_through_the_order_of_a_queue),
+		STORY(a_wait_for_any_of_two_is_deadlocked_only_with_both),
 		STORY(riders_that_both_convert_are_deadlocked),
 		STORY(bad_messages_are_refused),
 	};
