@@ -100,11 +100,45 @@ bool element_try_enter(struct element *base, enum element_mode mode)
 {
 	struct lock_element *element = lock_element_of(base);
 
-	if (base->mode < mode || (element->demanded && !find_user(element)))
+	if (base->mode < mode || (element->demanded && element->graces == 0 && !find_user(element)))
 		return false;
 	element->users++;
 	note_user(element);
 	return true;
+}
+
+struct grace {
+	struct deferred deferred;
+	struct lock_element *element;
+};
+
+static void end_grace(struct deferred *deferred)
+{
+	struct grace *grace = CONTAINER_OF(deferred, struct grace, deferred);
+	struct lock_element *element = grace->element;
+
+	free(grace);
+	latch_acquire(element->element.latch);
+	element->graces--;
+	element->users--;
+	ping_if_ready(element);
+	cache_put_element(element->fusion->blocks->cache, &element->element);
+}
+
+/*
+ * One use of a block is often several pins: an update fetches its row, and then writes it. So a task
+ * that waited for a grant keeps the element open until its worker's turn ends.
+ */
+static void begin_grace(struct lock_element *element)
+{
+	struct grace *grace = NEW(struct grace);
+
+	grace->deferred.function = end_grace;
+	grace->element = element;
+	element->graces_due--;
+	element->graces++;
+	element->element.references++;
+	task_defer(&grace->deferred);
 }
 
 void element_leave(struct element *base)
@@ -112,9 +146,13 @@ void element_leave(struct element *base)
 	struct lock_element *element = lock_element_of(base);
 
 	ASSERT(element->users > 0);
-	element->users--;
 	if (element_is_shared(base))
 		forget_user(element);
+	if (element->demanded && element->graces_due > 0) {
+		begin_grace(element);
+		return;
+	}
+	element->users--;
 	if (element->demanded)
 		ping_if_ready(element);
 }
@@ -129,14 +167,17 @@ static void finish(struct waiter *waiter, enum waiter_state state)
 }
 
 /* They count as users from now, so the lock stays until each has used it once. */
-static void admit_waiters(struct lock_element *element)
+static uint32_t admit_waiters(struct lock_element *element)
 {
+	uint32_t before = element->users;
+
 	LIST_FOR_EACH_SAFE(waiter, &element->waiters, struct waiter, link) {
 		if (waiter->mode <= element->element.mode) {
 			element->users++;
 			finish(waiter, WAITER_ADMITTED);
 		}
 	}
+	return element->users - before;
 }
 
 static void refer_waiters(struct lock_element *element)
@@ -184,7 +225,7 @@ static void on_aast(struct dlm_lock *lock, struct dlm_answer answer)
 		ASSERT(answer.mode == lock_mode_of(element->requested));
 		element_set_mode(element, element->requested);
 		element->holder = NO_INSTANCE;
-		admit_waiters(element);
+		element->graces_due = admit_waiters(element);
 	} else if (answer.outcome == DLM_HELD_EXCLUSIVE) {
 		element->holder = answer.holder;
 		refer_waiters(element);

@@ -17,6 +17,7 @@ static void lower_mode(struct lock_element *element, enum element_mode keep)
 		cache_invalidate_element(element->fusion->blocks->cache, &element->element);
 	element_set_mode(element, keep);
 	element->wanted = 0;
+	element->graces_due = 0;
 }
 
 static void count_ping(const struct lock_element *element, struct forced_writes writes)

@@ -18,7 +18,7 @@
  * 1. `element.mode` is never more than the lock holds. It rises in an AAST, and falls before the
  *    lock does.
  * 2. It falls only while there is no user, and no buffer is unwritten.
- * 3. While `demanded`, nobody new enters, except those for whom a grant has just come.
+ * 3. While `demanded`, nobody new enters, except on the strength of a fresh grant.
  * 4. There is one request at a time, and none is made while the lock is to be converted down.
  */
 struct lock_element {
@@ -29,6 +29,8 @@ struct lock_element {
 	uint32_t users;
 	struct bytes user_tasks; /* their ids, if the element is shared */
 	struct list waiters;
+	uint32_t graces_due; /* one for each task that the last grant let in */
+	uint32_t graces;     /* that are running; each counts as a user */
 
 	enum element_mode requested; /* ELEMENT_NULL: no request is pending */
 	bool soliciting;	     /* the request is a no-wait one */
