@@ -75,13 +75,24 @@ FUNCTION(make_time)
 
 FUNCTION(make_timestamp)
 {
+	const struct time_zone *zone = zone_for(call->context, result_type(call));
 	int64_t time = 0;
 
 	TRY(make_date(call, result));
 	TRY(time_from_arguments(call, 3, &time));
 	TRY(timestamp_make(result->integer, time, result));
-	return timestamp_from_local(zone_for(call->context, result_type(call)), result->integer,
-				    result);
+	if (argument_count(call) > 6) {
+		/* As in a literal, where +02 is east of Greenwich. */
+		const char *text = arena_printf(
+			call_arena(call), "%s %s",
+			value_to_string(call_arena(call),
+					value_to_text(call->context, TYPE_TIMESTAMP, *result)),
+			value_to_string(call_arena(call), argument(call, 6)));
+
+		return value_from_text(call->context, TYPE_TIMESTAMPTZ, TYPMOD_NONE, text,
+				       strlen(text), result);
+	}
+	return timestamp_from_local(zone, result->integer, result);
 }
 
 FUNCTION(make_interval)
@@ -134,7 +145,8 @@ FUNCTION(at_offset)
 #define SIX_INTEGERS TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_INT4
 #define DATE_AND_TIME TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_FLOAT8
 
-static const char *const field_names[] = {"year", "month", "mday", "hour", "min", "sec"};
+static const char *const field_names[] = {"year", "month", "mday",    "hour",
+					  "min",  "sec",   "timezone"};
 static const char *const date_names[] = {"year", "month", "day"};
 static const char *const part_names[] = {"years", "months", "weeks", "days",
 					 "hours", "mins",   "secs"};
@@ -163,6 +175,12 @@ static const struct function rows[] = {
 	{"make_timestamptz",
 	 TYPE_TIMESTAMPTZ,
 	 {DATE_AND_TIME},
+	 make_timestamp,
+	 STABLE,
+	 .names = field_names},
+	{"make_timestamptz",
+	 TYPE_TIMESTAMPTZ,
+	 {DATE_AND_TIME, TYPE_TEXT},
 	 make_timestamp,
 	 STABLE,
 	 .names = field_names},

@@ -254,6 +254,33 @@ FUNCTION(date_bin)
 	return timestamp_make(0, timestamp - (excess < 0 ? excess + stride : excess), result);
 }
 
+/* Two periods, each given by its ends in any order. One with a NULL end is known only to start. */
+FUNCTION(overlaps)
+{
+	struct value starts[2];
+	struct value ends[2];
+
+	for (size_t i = 0; i < 2; i++) {
+		bool is_reversed = value_compare(argument_type(call, 0), argument(call, 2 * i),
+						 argument(call, 2 * i + 1)) > 0;
+
+		starts[i] = argument(call, 2 * i + is_reversed);
+		ends[i] = argument(call, 2 * i + !is_reversed);
+	}
+	if (starts[0].is_null || starts[1].is_null)
+		return give(result, value_null());
+
+	size_t first = starts[1].integer < starts[0].integer;
+
+	if (ends[first].is_null)
+		return give(result, value_null());
+	if (starts[0].integer != starts[1].integer && starts[!first].integer < ends[first].integer)
+		return give(result, value_boolean(true));
+	return give(result, ends[!first].is_null
+				    ? value_null()
+				    : value_boolean(starts[0].integer == starts[1].integer));
+}
+
 /* clang-format off */
 #define EITHER_WAY(name, result, left, right, ...)                                                 \
 	{name, result, {left, right}, __VA_ARGS__},                                                \
@@ -283,6 +310,21 @@ static const struct function rows[] = {
 	{"-", TYPE_INTERVAL, {TYPE_INTERVAL}, negate_interval},
 	{"-", TYPE_INT4, {TYPE_DATE, TYPE_DATE}, days_between},
 	{"-", TYPE_INTERVAL, {TYPE_TIME, TYPE_TIME}, time_between},
+	{"overlaps",
+	 TYPE_BOOL,
+	 {TYPE_TIME, TYPE_TIME, TYPE_TIME, TYPE_TIME},
+	 overlaps,
+	 .accepts_null = true},
+	{"overlaps",
+	 TYPE_BOOL,
+	 {TYPE_TIMESTAMP, TYPE_TIMESTAMP, TYPE_TIMESTAMP, TYPE_TIMESTAMP},
+	 overlaps,
+	 .accepts_null = true},
+	{"overlaps",
+	 TYPE_BOOL,
+	 {TYPE_TIMESTAMPTZ, TYPE_TIMESTAMPTZ, TYPE_TIMESTAMPTZ, TYPE_TIMESTAMPTZ},
+	 overlaps,
+	 .accepts_null = true},
 	{"justify_hours", TYPE_INTERVAL, {TYPE_INTERVAL}, justify, .variant = JUSTIFIES_HOURS},
 	{"justify_days", TYPE_INTERVAL, {TYPE_INTERVAL}, justify, .variant = JUSTIFIES_DAYS},
 	{"justify_interval",

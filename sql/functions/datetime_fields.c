@@ -180,10 +180,23 @@ FUNCTION(extract)
 
 FUNCTION(date_part)
 {
+	enum time_unit unit = time_unit_find(argument(call, 0));
+	int64_t microseconds = 0;
+
 	TRY(extract(call, result));
-	if (!result->is_null)
-		*result = value_real(numeric_to_double(*result));
-	return NULL;
+	if (result->is_null)
+		return NULL;
+	if ((unit != UNIT_SECOND && unit != UNIT_MILLISECOND) ||
+	    !numeric_small_digits(*result, &microseconds))
+		return give(result, value_real(numeric_to_double(*result)));
+
+	/* PostgreSQL divides the whole seconds and the rest apart, which shows in the last digit.
+	 */
+	double length = (double)time_unit_microseconds(unit);
+	int64_t rest = microseconds % MICROS_PER_SECOND;
+
+	return give(result,
+		    value_real((double)(microseconds - rest) / length + (double)rest / length));
 }
 
 /* Of a date, as of its midnight. */

@@ -116,7 +116,7 @@ FUNCTION(to_char)
 	return give_buffer(call, &out, result);
 }
 
-/* An interval has no calendar, so only the patterns up to FRACTION apply, each with its sign. */
+/* An interval has no calendar, so only AM and the patterns up to FRACTION apply. */
 FUNCTION(interval_to_char)
 {
 	SCOPED_BYTES out = {0};
@@ -130,6 +130,7 @@ FUNCTION(interval_to_char)
 		[DAY_OF_YEAR] = (int64_t)interval.months * DAYS_PER_MONTH + interval.days,
 		[HOUR] = seconds / 3600,
 		[HOUR_OF_12] = seconds / 3600 % 12 ? seconds / 3600 % 12 : 12,
+		[MERIDIEM] = seconds / 3600 % 24 >= 12,
 		[MINUTE] = seconds / 60 % 60,
 		[SECOND] = seconds % 60,
 		[SECOND_OF_DAY] = seconds,
@@ -142,10 +143,10 @@ FUNCTION(interval_to_char)
 	while (template_next(&reader, &item)) {
 		if (!item.pattern)
 			bytes_append_byte(&out, (uint8_t)*item.spelling);
-		else if (item.pattern->part > FRACTION)
+		else if (item.pattern->part > FRACTION && item.pattern->part != MERIDIEM)
 			return template_unsupported(&item);
 		else
-			write_number(&item, parts[item.pattern->part], &out);
+			write_item(&item, parts, (struct zone_period){0, ""}, &out);
 	}
 	return give_buffer(call, &out, result);
 }

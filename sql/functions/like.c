@@ -1,5 +1,6 @@
 /* LIKE and ILIKE, and the translation of SIMILAR TO into a regular expression. */
 #include "sql/functions/builtin.h"
+#include "sql/functions/pattern.h"
 #include "sql/types/text.h"
 
 #define STEPS_BETWEEN_CHECKS (1U << 20)
@@ -118,19 +119,20 @@ static const char *similar_replacement(uint8_t c)
 	return c < ARRAY_SIZE(replacements) ? replacements[c] : NULL;
 }
 
-FUNCTION(similar_to_escape)
+struct error *similar_to_pattern(const struct call *call, struct value similar, struct value escape,
+				 struct value *result)
 {
 	/* An escaped double quote starts, and then ends, the part that substring() returns. */
-	static const char *const separators[] = {"){1,1}?(", "){1,1}(?:"};
+	static const char *const separators[] = {")(", ")(?:"};
 	SCOPED_BYTES out = {0};
-	struct value escape = argument_count(call) > 1 ? argument(call, 1) : value_string("\\");
 	struct value character;
 	size_t separator_count = 0;
 	int brackets = 0;
 
 	TRY(check_escape(call, escape));
-	bytes_append_text(&out, "^(?:");
-	for (struct value rest = argument(call, 0); rest.size > 0;) {
+	/* What precedes that part is as short as it can be, so there repetition is lazy. */
+	bytes_append_text(&out, "^(?U:");
+	for (struct value rest = similar; rest.size > 0;) {
 		if (!take_character(call, &rest, escape, &character)) {
 			uint8_t c = character.data[0];
 			const char *replacement =
@@ -153,6 +155,13 @@ FUNCTION(similar_to_escape)
 	}
 	bytes_append_text(&out, ")$");
 	return give_buffer(call, &out, result);
+}
+
+FUNCTION(similar_to_escape)
+{
+	return similar_to_pattern(call, argument(call, 0),
+				  argument_count(call) > 1 ? argument(call, 1) : value_string("\\"),
+				  result);
 }
 
 /* clang-format off */

@@ -1,5 +1,6 @@
 /* to_char for numbers, with the patterns 9 0 . , D G S MI and FM, and literal text around them. */
 #include <float.h>
+#include <math.h>
 
 #include "sql/functions/arithmetic.h"
 #include "sql/functions/builtin.h"
@@ -121,6 +122,8 @@ static void write_digits(const struct layout *layout, char *digits, bool is_nega
 	for (const char *at = layout->start; at < layout->end; at++) {
 		char c = '.';
 
+		if (is_digit(*at) && index >= kept)
+			continue;
 		if (is_digit(*at))
 			c = digits[index++];
 		else if (*at == ',' || to_upper((uint8_t)*at) == 'G')
@@ -128,11 +131,27 @@ static void write_digits(const struct layout *layout, char *digits, bool is_nega
 		if (c != ' ' && !has_begun && !layout->sign_is_last)
 			write_sign(layout, is_negative, out);
 		has_begun |= c != ' ';
-		if ((c != ' ' || !layout->is_unpadded) && (index <= kept || !is_digit(*at)))
+		if (c != ' ' || !layout->is_unpadded)
 			bytes_append_byte(out, (uint8_t)c);
 	}
 	if (layout->sign_is_last)
 		write_sign(layout, is_negative, out);
+}
+
+/* Decimals past the type's precision are left out of the layout. */
+static struct error *round_float(const struct call *call, struct layout *layout,
+				 struct value *number)
+{
+	int precision = argument_type(call, 0) == TYPE_FLOAT4 ? FLT_DIG : DBL_DIG;
+	int whole_digits = (int)strlen(arena_printf(call_arena(call), "%.0f", fabs(number->real)));
+
+	layout->decimals = MIN(layout->decimals, MAX(precision - whole_digits, 0));
+
+	const char *text = arena_printf(call_arena(call), "%.*f", layout->decimals,
+					isnan(number->real) ? NAN : number->real);
+
+	return value_from_text(call->context, TYPE_NUMERIC, TYPMOD_NONE, text, strlen(text),
+			       number);
 }
 
 FUNCTION(to_char)
@@ -142,20 +161,24 @@ FUNCTION(to_char)
 	const char *template = value_to_string(call_arena(call), argument(call, 1));
 	struct value number = argument(call, 0);
 	struct layout layout = {0};
+	bool is_float = type_get(argument_type(call, 0))->family == FAMILY_FLOAT;
 	bool is_negative = false;
 	char *digits = NULL;
 
 	if (!*template)
 		return give(result, argument(call, 1));
-	if (argument_type(call, 0) == TYPE_FLOAT8)
-		TRY(numeric_from_double(call_arena(call), number.real, DBL_DECIMAL_DIG, &number));
-	else if (argument_type(call, 0) != TYPE_NUMERIC)
-		number = numeric_from_integer(call_arena(call), number.integer, 0);
 	if (!parse_layout(template, &layout, &out, &after) || layout.decimals > NUMERIC_MAX_SCALE)
 		return unsupported(template);
+	if (is_float)
+		TRY(round_float(call, &layout, &number));
+	else if (argument_type(call, 0) != TYPE_NUMERIC)
+		number = numeric_from_integer(call_arena(call), number.integer, 0);
 	if (!numeric_is_finite(number))
 		return error_new("0A000", "to_char() of NaN or infinity is not supported");
 	TRY(fill_digits(call, &layout, number, &digits, &is_negative));
+	/* Unlike a numeric, a float that rounds to zero keeps its sign. */
+	if (is_float)
+		is_negative = signbit(real_argument(call, 0));
 	write_digits(&layout, digits, is_negative, &out);
 	bytes_append(&out, after.data, after.size);
 	return give_buffer(call, &out, result);
@@ -165,6 +188,7 @@ static const struct function rows[] = {
 	{"to_char", TYPE_TEXT, {TYPE_INT4, TYPE_TEXT}, to_char},
 	{"to_char", TYPE_TEXT, {TYPE_INT8, TYPE_TEXT}, to_char},
 	{"to_char", TYPE_TEXT, {TYPE_NUMERIC, TYPE_TEXT}, to_char},
+	{"to_char", TYPE_TEXT, {TYPE_FLOAT4, TYPE_TEXT}, to_char},
 	{"to_char", TYPE_TEXT, {TYPE_FLOAT8, TYPE_TEXT}, to_char},
 };
 

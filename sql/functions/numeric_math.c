@@ -1,4 +1,6 @@
 /* Exact arithmetic on numerics, and division with PostgreSQL's choice of scale. */
+#include <float.h>
+
 #include "sql/functions/arithmetic.h"
 #include "sql/functions/builtin.h"
 
@@ -247,6 +249,47 @@ FUNCTION(trim_scale)
 			     MAX((int)digits.size - 1 - exponent, 0), ROUND_NEAREST, result);
 }
 
+FUNCTION(min_scale)
+{
+	TRY(trim_scale(call, result));
+	return give(result, numeric_is_finite(*result) ? value_integer(numeric_scale(*result))
+						       : value_null());
+}
+
+/* Which of so many equal buckets between two bounds holds a number; 0 and count + 1 lie outside. */
+FUNCTION(width_bucket)
+{
+	struct arena *arena = call_arena(call);
+	int64_t count = integer_argument(call, 3);
+	struct value numbers[3];
+	struct value distance;
+	struct value width;
+
+	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
+		numbers[i] = argument(call, i);
+		if (argument_type(call, i) == TYPE_FLOAT8)
+			TRY(numeric_from_double(arena, real_argument(call, i), DBL_DIG,
+						&numbers[i]));
+	}
+	TRY(numeric_subtract(arena, numbers[2], numbers[1], &width));
+	if (count <= 0 || numeric_kind(numbers[0]) == NUMERIC_NAN || !numeric_is_finite(width) ||
+	    numeric_sign(width) == 0)
+		return error_new("2201G", "width_bucket() needs a number, two different finite "
+					  "bounds and a positive count");
+	*result = value_integer(0);
+	if (numeric_compare(numbers[0], numbers[1]) * numeric_sign(width) < 0)
+		return NULL;
+	result->integer = count;
+	if (numeric_compare(numbers[0], numbers[2]) * numeric_sign(width) < 0) {
+		TRY(numeric_subtract(arena, numbers[0], numbers[1], &distance));
+		TRY(numeric_multiply(arena, distance, numeric_from_integer(arena, count, 0),
+				     &distance));
+		TRY(divide(arena, distance, width, ROUND_TO_ZERO, &distance));
+		TRY(numeric_to_integer(distance, TYPE_INT4, &result->integer));
+	}
+	return integer_fits(TYPE_INT4, ++result->integer) ? NULL : out_of_range(TYPE_INT4);
+}
+
 static const struct function rows[] = {
 	{"+", TYPE_NUMERIC, {TYPE_NUMERIC, TYPE_NUMERIC}, add},
 	{"-", TYPE_NUMERIC, {TYPE_NUMERIC, TYPE_NUMERIC}, subtract},
@@ -275,6 +318,15 @@ static const struct function rows[] = {
 	{"ceil", TYPE_NUMERIC, {TYPE_NUMERIC}, round_to_scale, .variant = ROUND_TO_CEILING},
 	{"ceiling", TYPE_NUMERIC, {TYPE_NUMERIC}, round_to_scale, .variant = ROUND_TO_CEILING},
 	{"scale", TYPE_INT4, {TYPE_NUMERIC}, scale_of},
+	{"width_bucket",
+	 TYPE_INT4,
+	 {TYPE_NUMERIC, TYPE_NUMERIC, TYPE_NUMERIC, TYPE_INT4},
+	 width_bucket},
+	{"width_bucket",
+	 TYPE_INT4,
+	 {TYPE_FLOAT8, TYPE_FLOAT8, TYPE_FLOAT8, TYPE_INT4},
+	 width_bucket},
+	{"min_scale", TYPE_INT4, {TYPE_NUMERIC}, min_scale},
 	{"trim_scale", TYPE_NUMERIC, {TYPE_NUMERIC}, trim_scale},
 };
 

@@ -108,6 +108,8 @@ static const char *translate_escape(uint8_t letter)
 
 static void translate(struct value source, struct bytes *out)
 {
+	/* The limit of steps starts afresh at each place in the text, so call out there. */
+	bytes_append_text(out, "(?C)");
 	for (size_t at = 0; at < source.size; at++) {
 		if (source.data[at] != '\\' || at + 1 == source.size) {
 			bytes_append_byte(out, source.data[at]);
@@ -175,15 +177,33 @@ struct error *pattern_compile(const struct call_context *context, struct value s
 	return compile(cache, source, options, *pattern);
 }
 
-struct error *pattern_search(struct pattern *pattern, struct value text, size_t start, bool *found)
+struct search {
+	const struct call_context *context;
+	struct error *interruption;
+};
+
+static int before_attempt(pcre2_callout_block *block, void *argument)
 {
+	struct search *search = argument;
+
+	search->interruption = check_interrupts(search->context);
+	return search->interruption ? PCRE2_ERROR_CALLOUT : 0;
+}
+
+struct error *pattern_search(const struct call_context *context, struct pattern *pattern,
+			     struct value text, size_t start, bool *found)
+{
+	struct search search = {context};
+
 	*found = false;
 	if (start > text.size)
 		return NULL;
+	pcre2_set_callout(pattern->limits, before_attempt, &search);
 
 	int outcome = pcre2_match(pattern->code, text.data, text.size, start, PCRE2_NO_UTF_CHECK,
 				  pattern->match, pattern->limits);
 
+	TRY(search.interruption);
 	*found = outcome >= 0;
 	if (*found || outcome == PCRE2_ERROR_NOMATCH)
 		return NULL;
@@ -195,9 +215,9 @@ size_t pattern_group_count(const struct pattern *pattern)
 	return pattern->group_count;
 }
 
-size_t pattern_match_start(const struct pattern *pattern)
+size_t pattern_group_start(const struct pattern *pattern, size_t group)
 {
-	return pcre2_get_ovector_pointer(pattern->match)[0];
+	return pcre2_get_ovector_pointer(pattern->match)[2 * group];
 }
 
 size_t pattern_match_end(const struct pattern *pattern)

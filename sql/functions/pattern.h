@@ -13,14 +13,20 @@ MUST_USE struct error *pattern_compile(const struct call_context *context, struc
 				       struct value flags, struct pattern **pattern);
 
 /* Looks from byte `start` on. Fails with 54000 if that takes too many steps or too much memory. */
-MUST_USE struct error *pattern_search(struct pattern *pattern, struct value text, size_t start,
-				      bool *found);
+MUST_USE struct error *pattern_search(const struct call_context *context, struct pattern *pattern,
+				      struct value text, size_t start, bool *found);
 
 size_t pattern_group_count(const struct pattern *pattern);
 
-/* Where the last match, group 0, lies in the text. */
-size_t pattern_match_start(const struct pattern *pattern);
+/* Where in the text a group of the last match starts, and where the whole, group 0, ends. */
+size_t pattern_group_start(const struct pattern *pattern, size_t group);
 size_t pattern_match_end(const struct pattern *pattern);
 
 /* What a group of the last match holds; NULL if it took no part, or there is none such. */
 struct value pattern_group(const struct pattern *pattern, struct value text, size_t group);
+
+struct call;
+
+/* The regular expression that means the same as a pattern of SIMILAR TO. */
+MUST_USE struct error *similar_to_pattern(const struct call *call, struct value similar,
+					  struct value escape, struct value *result);

@@ -34,13 +34,11 @@ static struct error *search_on(const struct call *call, struct pattern *pattern,
 {
 	struct value text = argument(call, 0);
 
-	if (*at > 0)
-		TRY(check_interrupts(call->context));
-	TRY(pattern_search(pattern, text, *at, found));
+	TRY(pattern_search(call->context, pattern, text, *at, found));
 	if (!*found)
 		return NULL;
 	*at = pattern_match_end(pattern);
-	if (*at == pattern_match_start(pattern))
+	if (*at == pattern_group_start(pattern, 0))
 		*at += *at < text.size ? utf8_size(text.data[*at]) : 1;
 	return NULL;
 }
@@ -49,7 +47,7 @@ static struct error *search_first(const struct call *call, struct value flags,
 				  struct pattern **pattern, bool *found)
 {
 	TRY(compile_once(call, flags, pattern));
-	return pattern_search(*pattern, argument(call, 0), 0, found);
+	return pattern_search(call->context, *pattern, argument(call, 0), 0, found);
 }
 
 FUNCTION(matches)
@@ -63,7 +61,7 @@ FUNCTION(matches)
 	return give(result, value_boolean(found != (call_variant(call) & NEGATED)));
 }
 
-/* The variant is the group to return, if the pattern has one. */
+/* The first group, or the whole match if there is none. */
 FUNCTION(matched_text)
 {
 	struct pattern *pattern = NULL;
@@ -73,8 +71,68 @@ FUNCTION(matched_text)
 	if (!found)
 		return give(result, value_null());
 	return give(result,
-		    pattern_group(pattern, argument(call, 0),
-				  MIN((size_t)call_variant(call), pattern_group_count(pattern))));
+		    pattern_group(pattern, argument(call, 0), pattern_group_count(pattern) > 0));
+}
+
+FUNCTION(similar_text)
+{
+	struct value arguments[] = {argument(call, 0), value_null()};
+
+	TRY(similar_to_pattern(call, argument(call, 1), argument(call, 2), &arguments[1]));
+	return matched_text(&(struct call){call->context, call->resolved, arguments}, result);
+}
+
+static struct error *check_at_least(const struct call *call, size_t index, int64_t least)
+{
+	if (integer_argument(call, index) >= least)
+		return NULL;
+	return error_new("22023", "invalid value for argument %zu of %s(): %d", index + 1,
+			 call->resolved->function->name, (int)integer_argument(call, index));
+}
+
+/* Turns the argument that numbers a character into its offset, which may lie past the end. */
+static struct error *start_offset(const struct call *call, size_t index, size_t *at)
+{
+	struct value text = argument(call, 0);
+
+	TRY(check_at_least(call, index, 1));
+
+	size_t skipped = (size_t)integer_argument(call, index) - 1;
+
+	*at = skipped > text_length(text) ? SIZE_MAX : text_offset(text, skipped);
+	return NULL;
+}
+
+/* The arguments are text, pattern, start, N, (for a position) whether of the end, flags, group. */
+FUNCTION(nth_match)
+{
+	bool wants_position = result_type(call) == TYPE_INT4;
+	struct value text = argument(call, 0);
+	struct pattern *pattern = NULL;
+	size_t last = argument_count(call) - 1;
+	size_t at = 0;
+	bool found = true;
+
+	TRY(start_offset(call, 2, &at));
+	TRY(check_at_least(call, 3, 1));
+	TRY(check_at_least(call, last, 0));
+	if (wants_position && (uint64_t)integer_argument(call, 4) > 1)
+		return check_at_least(call, 4, INT64_MAX);
+	TRY(compile_once(call, argument(call, last - 1), &pattern));
+	for (int64_t left = integer_argument(call, 3); left > 0 && found; left--)
+		TRY(search_on(call, pattern, &at, &found));
+
+	size_t group = (size_t)integer_argument(call, last);
+
+	if (group == 1 && pattern_group_count(pattern) == 0)
+		group = 0;
+	*result = found ? pattern_group(pattern, text, group) : value_null();
+	if (!wants_position)
+		return NULL;
+	if (result->is_null)
+		return give(result, value_integer(0));
+	at = pattern_group_start(pattern, group) + (integer_argument(call, 4) ? result->size : 0);
+	return give(result, value_integer((int64_t)text_length(value_bytes(text.data, at)) + 1));
 }
 
 /* The groups, or the whole match if there are none. */
@@ -117,7 +175,8 @@ FUNCTION(count_matches)
 	struct pattern *pattern = NULL;
 	size_t at = 0;
 
-	TRY(compile_once(call, value_string(""), &pattern));
+	TRY(start_offset(call, 2, &at));
+	TRY(compile_once(call, argument(call, 3), &pattern));
 	*result = value_integer(-1);
 	for (bool found = true; found; result->integer++)
 		TRY(search_on(call, pattern, &at, &found));
@@ -139,12 +198,12 @@ SET_FUNCTION(each_field)
 		return NULL;
 	do
 		TRY(search_on(call, pattern, &at, &found));
-	while (found &&
-	       (pattern_match_end(pattern) == start || pattern_match_start(pattern) == text.size));
+	while (found && (pattern_match_end(pattern) == start ||
+			 pattern_group_start(pattern, 0) == text.size));
 	state->position = found ? (int64_t)pattern_match_end(pattern) : INT64_MAX;
 	return give(result,
 		    value_bytes(text.data + start,
-				(found ? pattern_match_start(pattern) : text.size) - start));
+				(found ? pattern_group_start(pattern, 0) : text.size) - start));
 }
 
 FUNCTION(all_fields)
@@ -174,27 +233,42 @@ static struct error *append_replacement(const struct call *call, const struct pa
 	return NULL;
 }
 
-FUNCTION(replace)
+/* Replaces the match with the number `wanted` from `at` on, or for 0 all. */
+static struct error *replace_from(const struct call *call, struct value flags, size_t at,
+				  int64_t wanted, struct value *result)
 {
 	SCOPED_BYTES out = {0};
 	struct value text = argument(call, 0);
 	struct pattern *pattern = NULL;
 	size_t copied = 0;
-	size_t at = 0;
-	bool found = false;
+	bool found = true;
 
-	TRY(pattern_compile(call->context, argument(call, 1), flags_at(call, 3), &pattern));
-	do {
+	TRY(pattern_compile(call->context, argument(call, 1), flags, &pattern));
+	for (int64_t number = 1; found && (wanted == 0 || number <= wanted); number++) {
 		TRY(search_on(call, pattern, &at, &found));
-		if (!found)
-			break;
+		if (!found || number < wanted)
+			continue;
 		TRY(append_value(&out, value_bytes(text.data + copied,
-						   pattern_match_start(pattern) - copied)));
+						   pattern_group_start(pattern, 0) - copied)));
 		TRY(append_replacement(call, pattern, &out));
 		copied = pattern_match_end(pattern);
-	} while (is_global(flags_at(call, 3)));
+	}
 	TRY(append_value(&out, text_skip(text, copied)));
 	return give_buffer(call, &out, result);
+}
+
+FUNCTION(replace)
+{
+	return replace_from(call, flags_at(call, 3), 0, !is_global(flags_at(call, 3)), result);
+}
+
+FUNCTION(replace_nth)
+{
+	size_t at = 0;
+
+	TRY(start_offset(call, 3, &at));
+	TRY(check_at_least(call, 4, 0));
+	return replace_from(call, argument(call, 5), at, integer_argument(call, 4), result);
 }
 
 /* clang-format off */
@@ -206,6 +280,7 @@ FUNCTION(replace)
 #define WITH_AND_WITHOUT_FLAGS(name, result, ...)                                                  \
 	{name, result, {TYPE_TEXT, TYPE_TEXT}, __VA_ARGS__},                                       \
 	{name, result, {TYPE_TEXT, TYPE_TEXT, TYPE_TEXT}, __VA_ARGS__}
+#define DEFAULTS(...) .defaults = (const char *const[]){__VA_ARGS__}
 /* clang-format on */
 
 static const struct function rows[] = {
@@ -217,9 +292,28 @@ static const struct function rows[] = {
 	WITH_AND_WITHOUT_FLAGS("regexp_matches", TYPE_TEXT_ARRAY, RETURNS_SET(each_groups)),
 	WITH_AND_WITHOUT_FLAGS("regexp_split_to_array", TYPE_TEXT_ARRAY, all_fields),
 	WITH_AND_WITHOUT_FLAGS("regexp_split_to_table", TYPE_TEXT, RETURNS_SET(each_field)),
-	{"substring", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT}, matched_text, .variant = 1},
-	{"regexp_substr", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT}, matched_text},
-	{"regexp_count", TYPE_INT4, {TYPE_TEXT, TYPE_TEXT}, count_matches},
+	{"substring", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT}, matched_text},
+	{"substring", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT, TYPE_TEXT}, similar_text},
+	{"regexp_count",
+	 TYPE_INT4,
+	 {TYPE_TEXT, TYPE_TEXT, TYPE_INT4, TYPE_TEXT},
+	 count_matches,
+	 DEFAULTS(NULL, NULL, "1", "")},
+	{"regexp_substr",
+	 TYPE_TEXT,
+	 {TYPE_TEXT, TYPE_TEXT, TYPE_INT4, TYPE_INT4, TYPE_TEXT, TYPE_INT4},
+	 nth_match,
+	 DEFAULTS(NULL, NULL, "1", "1", "", "0")},
+	{"regexp_instr",
+	 TYPE_INT4,
+	 {TYPE_TEXT, TYPE_TEXT, TYPE_INT4, TYPE_INT4, TYPE_INT4, TYPE_TEXT, TYPE_INT4},
+	 nth_match,
+	 DEFAULTS(NULL, NULL, "1", "1", "0", "", "0")},
+	{"regexp_replace",
+	 TYPE_TEXT,
+	 {TYPE_TEXT, TYPE_TEXT, TYPE_TEXT, TYPE_INT4, TYPE_INT4, TYPE_TEXT},
+	 replace_nth,
+	 DEFAULTS(NULL, NULL, NULL, NULL, "1", "")},
 	{"regexp_replace", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT, TYPE_TEXT}, replace},
 	{"regexp_replace", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT, TYPE_TEXT, TYPE_TEXT}, replace},
 };

@@ -44,6 +44,12 @@ static int64_t find(struct value string, struct value wanted)
 	return found ? found - string.data : -1;
 }
 
+/* For loops that search `set` once for each character of another string. */
+static struct error *check_if_long(const struct call *call, struct value set)
+{
+	return set.size > KIB ? check_interrupts(call->context) : NULL;
+}
+
 FUNCTION(concatenate)
 {
 	struct value left = argument(call, 0);
@@ -195,8 +201,7 @@ FUNCTION(translate)
 			character = head(call, tail(call, argument(call, 2), index), 1);
 		}
 		TRY(append_value(&out, character));
-		if (from.size > KIB)
-			TRY(check_interrupts(call->context));
+		TRY(check_if_long(call, from));
 	}
 	return give_buffer(call, &out, result);
 }
@@ -207,8 +212,10 @@ FUNCTION(trim)
 	struct value unwanted = argument_count(call) > 1 ? argument(call, 1) : value_string(" ");
 
 	while (call_variant(call) & AT_START && string.size > 0 &&
-	       find(unwanted, head(call, string, 1)) >= 0)
+	       find(unwanted, head(call, string, 1)) >= 0) {
 		string = tail(call, string, 1);
+		TRY(check_if_long(call, unwanted));
+	}
 	while (call_variant(call) & AT_END && string.size > 0) {
 		size_t kept = counts_bytes(call) ? string.size - 1
 						 : text_clip(string, string.size - 1).size;
@@ -216,6 +223,7 @@ FUNCTION(trim)
 		if (find(unwanted, text_skip(string, kept)) < 0)
 			break;
 		string = value_bytes(string.data, kept);
+		TRY(check_if_long(call, unwanted));
 	}
 	return give(result, string);
 }

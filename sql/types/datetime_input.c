@@ -175,11 +175,14 @@ static struct error *scan_offset(struct fields *fields)
 	return NULL;
 }
 
-/* From 1, or 0. Names are whole, or cut to three or four letters. */
+/* From 1, or 0. Names are whole or cut to three letters, and a few also to four. */
 static int find_name(struct value word, const char *const *names, int count)
 {
+	bool is_short = word.size == 3 || text_is_word(word, "sept") ||
+			text_is_word(word, "tues") || text_is_word(word, "thur");
+
 	for (int i = 0; i < count; i++) {
-		if ((word.size == 3 || word.size == 4 || word.size == strlen(names[i])) &&
+		if ((is_short || word.size == strlen(names[i])) &&
 		    strncasecmp(word.text, names[i], word.size) == 0)
 			return i + 1;
 	}

@@ -57,22 +57,35 @@ static bool is_tie(const char *digits, double real, bool is_single)
 	return strspn(exact + 2 + DBL_DECIMAL_DIG, "0") == 40 - DBL_DECIMAL_DIG;
 }
 
+static bool reads_back(const char *digits, double real, bool is_single)
+{
+	return parse_float(digits, is_single, NULL) == real && !is_tie(digits, real, is_single);
+}
+
 /* The fewest digits that read back as a positive `real`; returns the first one's power of ten. */
 static int shortest_digits(double real, bool is_single, char *digits)
 {
 	bool is_subnormal = real < (is_single ? FLT_MIN : DBL_MIN);
 	int count = is_single ? FLT_DIG : DBL_DIG;
+	int exponent = 0;
+	bool is_power_of_two = frexp(real, &exponent) == 0.5;
 
 	for (count = is_subnormal ? 1 : count; count <= DBL_DECIMAL_DIG; count++) {
 		(void)snprintf(digits, DIGITS_CAPACITY, "%#.*e", count - 1, real);
-		if (parse_float(digits, is_single, NULL) == real &&
-		    !is_tie(digits, real, is_single))
+		if (reads_back(digits, real, is_single))
 			break;
+		/* The gap above a power of two is twice that below, so the next digit up may fit.
+		 */
+		if (is_power_of_two && digits[count] < '9' && count > 1) {
+			digits[count]++;
+			if (reads_back(digits, real, is_single))
+				break;
+		}
 	}
 
 	char *end = strchr(digits, 'e');
-	int exponent = (int)strtol(end + 1, NULL, 10);
 
+	exponent = (int)strtol(end + 1, NULL, 10);
 	while (end[-1] == '0')
 		end--;
 	*end = '\0';

@@ -6,6 +6,8 @@
 #include "sql/types/text.h"
 
 #define INTERVAL_SIZE 16
+#define MINUTE_FIELD (1 << 11)
+#define SECOND_FIELD (1 << 12)
 #define ALL_FIELDS 0x7FFF
 #define FULL_PRECISION 0xFFFF
 
@@ -15,9 +17,12 @@ static const struct {
 	enum time_unit unit;
 	const char *name;
 } mask_fields[] = {
-	{1 << 2, UNIT_YEAR, "year"},	  {1 << 1, UNIT_MONTH, "month"},
-	{1 << 3, UNIT_DAY, "day"},	  {1 << 10, UNIT_HOUR, "hour"},
-	{1 << 11, UNIT_MINUTE, "minute"}, {1 << 12, UNIT_SECOND, "second"},
+	{1 << 2, UNIT_YEAR, "year"},
+	{1 << 1, UNIT_MONTH, "month"},
+	{1 << 3, UNIT_DAY, "day"},
+	{1 << 10, UNIT_HOUR, "hour"},
+	{MINUTE_FIELD, UNIT_MINUTE, "minute"},
+	{SECOND_FIELD, UNIT_SECOND, "second"},
 };
 
 /* Each spelling stands between spaces. */
@@ -123,6 +128,11 @@ enum time_unit interval_last_unit(int32_t typmod)
 			return mask_fields[i - 1].unit;
 	}
 	return UNIT_SECOND;
+}
+
+bool interval_is_minute_to_second(int32_t typmod)
+{
+	return typmod >> 16 == (MINUTE_FIELD | SECOND_FIELD);
 }
 
 const char *interval_format_type(struct arena *arena, int32_t typmod)

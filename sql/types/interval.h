@@ -59,5 +59,6 @@ int time_unit_months(enum time_unit unit);
 
 /* The smallest field that a typmod keeps: UNIT_SECOND if it keeps all. */
 enum time_unit interval_last_unit(int32_t typmod);
+bool interval_is_minute_to_second(int32_t typmod);
 
 codec_reader interval_from_text;

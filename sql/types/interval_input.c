@@ -100,7 +100,8 @@ static bool scan_clock(struct reading *reading, struct quantity first)
 	if (*reading->at == ':') {
 		if (parts[1].fraction != 0 || !scan_part(reading, first.sign, 60, &parts[2]))
 			return false;
-	} else if (parts[1].fraction != 0) {
+	} else if (parts[1].fraction != 0 || interval_is_minute_to_second(reading->how->typmod)) {
+		reading->is_out_of_range |= first.whole * first.sign > 59;
 		parts[2] = parts[1];
 		parts[1] = first;
 		parts[0] = (struct quantity){0};
@@ -142,8 +143,11 @@ static bool scan_item(struct reading *reading)
 		return add_quantity(reading, quantity, time_unit_find(word));
 	if (!*reading->at)
 		return add_quantity(reading, quantity, interval_last_unit(reading->how->typmod));
-	/* A bare number before a clock counts days. */
-	return reading->at[strspn(reading->at, "+-0123456789")] == ':' &&
+	/* A bare number before a clock, or before a bare number of hours, counts days. */
+	char after_next = reading->at[strspn(reading->at, "+-0123456789")];
+
+	return (after_next == ':' ||
+		(!after_next && interval_last_unit(reading->how->typmod) == UNIT_HOUR)) &&
 	       add_quantity(reading, quantity, UNIT_DAY);
 }
 
