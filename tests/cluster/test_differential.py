@@ -1,0 +1,87 @@
+"""Seeded statements must give the same types and rows, or the same SQLSTATE, as PostgreSQL 15.
+
+DIFFERENTIAL_STATEMENTS sets how many run in all, and DIFFERENTIAL_SEED which.
+"""
+
+import os
+from random import Random
+
+import pytest
+
+from differential.expressions import check_expressions
+from differential.oracle import Statement, answer, connected, postgresql
+from differential.queries import Workload
+from harness import PATIENCE
+
+NODES = 2
+SEED = int(os.environ.get("DIFFERENTIAL_SEED", "1"))
+IS_SANITIZED = os.environ.get("PARASERV_FLAVOUR", "release") != "release"
+STATEMENTS = int(os.environ.get("DIFFERENTIAL_STATEMENTS", "1000" if IS_SANITIZED else "4000"))
+STATEMENTS_PER_SCHEMA = 250
+SHOWN_DIFFERENCES = 20
+
+pytestmark = pytest.mark.time_limit(2 * PATIENCE + STATEMENTS // 10)
+
+
+class Comparison:
+    """Sends each statement to PostgreSQL and to one of our instances, and notes differences."""
+
+    def __init__(self, oracle, instances):
+        self.oracle = oracle
+        self.instances = instances
+        self.differences = []
+        self.count = 0
+        self.successes = 0
+
+    def check(self, statement, instance=0):
+        expected = answer(self.oracle, statement)
+        actual = answer(self.instances[instance], statement)
+        if actual != expected:
+            self.differences.append(f"{statement.sql}\n  PostgreSQL: {str(expected)[:400]}\n"
+                                    f"  paraserv:   {str(actual)[:400]}")
+        self.count += 1
+        self.successes += not isinstance(expected, str)
+        return actual == expected and not isinstance(expected, str)
+
+    def assert_agreement(self):
+        shortest = sorted(self.differences, key=len)[:SHOWN_DIFFERENCES]
+        if shortest:
+            pytest.fail(f"seed {SEED}: {len(self.differences)} of {self.count} statements differ\n"
+                        + "\n".join(shortest), pytrace=False)
+        assert self.successes > 0.7 * self.count, "too many statements are errors on both sides"
+
+
+@pytest.fixture(scope="module")
+def oracle():
+    with postgresql() as dsn:
+        yield dsn
+
+
+@pytest.fixture
+def comparison(cluster, oracle):
+    with connected(oracle) as theirs, connected(cluster.dsn(1)) as first, \
+            connected(cluster.dsn(2)) as second:
+        yield Comparison(theirs, [first, second])
+
+
+@pytest.mark.parametrize("zone", ["UTC", "America/New_York"])
+def test_expressions(comparison, zone):
+    assert comparison.check(Statement(f"set time zone '{zone}'"))
+    check_expressions(Random(f"{SEED} {zone}"), STATEMENTS // 4, comparison.check)
+    comparison.assert_agreement()
+
+
+def test_queries_over_tables_that_another_instance_changes(comparison):
+    for number in range(max(STATEMENTS // 2 // STATEMENTS_PER_SCHEMA, 1)):
+        random = Random(f"{SEED} {number}")
+        workload = Workload(random)
+        writer, reader = random.sample([0, 1], 2)
+        for statement in workload.create(f"t{number}"):
+            comparison.check(statement, writer)
+        for _ in range(STATEMENTS_PER_SCHEMA):
+            if random.random() < 0.15:
+                comparison.check(workload.change(), writer)
+            else:
+                comparison.check(workload.query(), reader)
+        comparison.check(workload.drop(), reader)
+    comparison.assert_agreement()
