@@ -4,7 +4,7 @@
 
 /* Views add their depth to the statement's, and a subquery counts twice. */
 #define MAX_BINDING_DEPTH (2 * SQL_MAX_DEPTH + 2)
-#define MAX_SLOTS 1000000
+#define MAX_SLOTS 4000000
 #define MAX_PLAN_SIZE (512 * MIB)
 
 struct error *locate(const struct scope *scope, int location, struct error *error)
@@ -44,6 +44,8 @@ struct error *binder_enter(struct binder *binder)
 	    binder->arena->size + binder->scratch.size > MAX_PLAN_SIZE)
 		return error_new("54000", "statement is too large to plan");
 	binder->statement->depth = MAX(binder->statement->depth, binder->depth);
+	if (++binder->steps % 256 == 0)
+		TRY(yield_and_check());
 	return check_stack(0);
 }
 

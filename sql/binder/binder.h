@@ -1,6 +1,6 @@
 /*
  * Resolves the names and types of a syntax tree. The result is in the request's arena, and points
- * neither into the tree nor into the text. Nothing here waits.
+ * neither into the tree nor into the text. Nothing here waits, but long work yields.
  */
 #pragma once
 

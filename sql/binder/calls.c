@@ -132,7 +132,7 @@ static struct expression *add_row_call(struct scope *scope, enum expression_kind
 {
 	struct binder *binder = scope->binder;
 
-	for (size_t i = 0; i < *count; i++) {
+	for (size_t i = 0; i < MIN(*count, MAX_OUTPUTS); i++) {
 		if (row_calls_equal(binder, (*calls)[i], call))
 			return (*calls)[i]->result;
 	}

@@ -12,6 +12,7 @@ struct binder {
 	struct arena scratch; /* for what only binding needs */
 	struct statement *statement;
 	size_t depth;
+	size_t steps;
 	size_t stored_depth;   /* above 0 within text from the dictionary, such as a view's */
 	size_t volatile_calls; /* so far: it rises while something volatile is bound */
 	uint8_t *literal_uses;

@@ -1,6 +1,8 @@
 /* Window functions and their OVER clauses. */
 #include "sql/binder/internal.h"
 
+#define MAX_WINDOWS 100
+
 /* The grammar's bits in a WindowDef's frame_options. Each END bit is its START bit doubled. */
 enum {
 	FRAME_IS_GIVEN = 0x1,
@@ -173,8 +175,8 @@ static struct error *bind_over(struct scope *scope, const PgQuery__WindowDef *ov
 	PgQuery__WindowDef definition = *over;
 	struct window window = {0};
 
-	if (named > SQL_MAX_DEPTH)
-		return error_new("54000", "a query may name at most %d windows", SQL_MAX_DEPTH);
+	if (named > MAX_WINDOWS || query->window_count > MAX_WINDOWS)
+		return error_new("54000", "a query may have at most %d windows", MAX_WINDOWS);
 	if (*over->name || *over->refname)
 		TRY(complete_definition(scope, &definition,
 					*over->name ? over->name : over->refname, named));
@@ -222,7 +224,7 @@ struct error *bind_window_call(struct scope *scope, const PgQuery__FuncCall *nod
 	inside.allowed &= TRAIT_AGGREGATE | TRAIT_SUBQUERY;
 	TRY(bind_function(&inside, node, call, &type));
 	TRY(bind_over(&inside, node->over, call, &window));
-	for (size_t i = 0; i < window->call_count; i++) {
+	for (size_t i = 0; i < MIN(window->call_count, MAX_OUTPUTS); i++) {
 		if (calls_equal(binder, window->calls[i], call)) {
 			*bound = window->calls[i]->call.result;
 			return NULL;

@@ -4,7 +4,6 @@
 #include "common/statistics.h"
 #include "common/task.h"
 #include "sql/executor/internal.h"
-#include "sql/parser/limits.h"
 #include "sql/types/key.h"
 
 #define INDENT 6

@@ -4,6 +4,7 @@
 #include "common/clock.h"
 #include "sql/executor/executor.h"
 #include "sql/executor/spool.h"
+#include "sql/parser/limits.h"
 #include "sql/planner/node.h"
 
 struct subquery_state;
@@ -84,7 +85,6 @@ MUST_USE struct error *node_next(struct execution *execution, const struct node 
 MUST_USE struct error *start_input(struct iterator *iterator);
 MUST_USE struct error *next_input(struct iterator *iterator, bool *found);
 void close_iterators(struct execution *execution);
-MUST_USE struct error *yield_and_check(void);
 
 /* For each turn of a loop that may be long. */
 MUST_USE static inline struct error *execution_tick(struct execution *execution)

@@ -1,8 +1,6 @@
 /* What is the same for every kind of node: creation, filters, interrupts and counting. */
 #include "common/runtime.h"
-#include "common/task.h"
 #include "sql/executor/internal.h"
-#include "sql/parser/limits.h"
 
 #define UNSPILLED_MEMORY (256 * MIB)
 #define STACK_PER_EXPRESSION KIB
@@ -117,12 +115,6 @@ void close_iterators(struct execution *execution)
 		bytes_destroy(&iterator->row);
 		arena_destroy(&iterator->arena);
 	}
-}
-
-struct error *yield_and_check(void)
-{
-	task_yield_if_long();
-	return task_check_interrupt();
 }
 
 size_t work_memory(void)

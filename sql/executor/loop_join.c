@@ -28,13 +28,9 @@ static struct error *loop_join_next(struct iterator *iterator, bool *found)
 			TRY(node_start(execution, node->second));
 		}
 		TRY(node_next(execution, node->second, &join->has_outer));
-		if (join->has_outer) {
-			TRY(test_condition(execution, node->join.condition, found));
-			join->has_matched |= *found;
-			continue;
-		}
-		*found = node->join.kind == JOIN_LEFT && !join->has_matched;
-		if (*found)
+		*found = join->has_outer || (node->join.kind == JOIN_LEFT && !join->has_matched);
+		join->has_matched = true;
+		if (*found && !join->has_outer)
 			set_slots_null(execution, node->second->slots);
 	} while (!*found);
 	return NULL;

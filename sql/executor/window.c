@@ -1,4 +1,5 @@
-/* Window functions. The input is sorted, and one partition at a time is held in memory. */
+/* Window functions. The input is sorted, and one partition at a time is held in memory, unless the
+ * functions only number the rows. */
 #include "sql/executor/internal.h"
 
 struct window_row {
@@ -30,6 +31,10 @@ struct windowing {
 	size_t row_count, group_count;
 	int64_t current;
 	struct running *running; /* for each call */
+
+	bool only_numbers;
+	struct bytes last_partition_key;
+	int64_t numbers[WINDOW_DENSE_RANK + 1]; /* by window_function */
 };
 
 static struct error *read_ahead(struct windowing *windowing)
@@ -44,10 +49,19 @@ static struct error *read_ahead(struct windowing *windowing)
 	return make_record(&windowing->base, window->partition, &windowing->ahead);
 }
 
+/* Replaces `last` with `key`, and tells whether that changed it. */
+static bool renew_key(struct bytes *last, struct slice key)
+{
+	if (slice_equal(bytes_slice(last), key))
+		return false;
+	last->size = 0;
+	bytes_append(last, key.data, key.size);
+	return true;
+}
+
 static struct error *read_partition(struct windowing *windowing)
 {
 	struct arena *arena = &windowing->partition;
-	struct bytes *last = &windowing->last_order_key;
 	struct slice key = windowing->ahead.key;
 
 	arena_reset(arena);
@@ -57,13 +71,10 @@ static struct error *read_partition(struct windowing *windowing)
 	while (windowing->has_ahead && slice_equal(windowing->ahead.key, key)) {
 		struct slice row = windowing->ahead.row;
 
-		if (windowing->row_count == 0 ||
-		    !slice_equal(bytes_slice(&windowing->order_key), bytes_slice(last))) {
+		if (renew_key(&windowing->last_order_key, bytes_slice(&windowing->order_key)) ||
+		    windowing->row_count == 0)
 			APPEND(arena, windowing->group_starts, windowing->group_count,
 			       (int64_t)windowing->row_count);
-			last->size = 0;
-			bytes_append(last, windowing->order_key.data, windowing->order_key.size);
-		}
 		APPEND(arena, windowing->rows, windowing->row_count,
 		       (struct window_row){arena_memdup(arena, row.data, row.size),
 					   (int64_t)windowing->group_count - 1});
@@ -274,6 +285,40 @@ static struct error *compute_call(struct windowing *windowing, size_t index)
 	}
 }
 
+static struct error *number_next_row(struct windowing *windowing, bool *found)
+{
+	const struct window *window = windowing->base.node->window;
+	int64_t *numbers = windowing->numbers;
+
+	TRY(read_ahead(windowing));
+	*found = windowing->has_ahead;
+	if (!*found)
+		return NULL;
+	if (renew_key(&windowing->last_partition_key, windowing->ahead.key))
+		memset(numbers, 0, sizeof(windowing->numbers));
+	numbers[WINDOW_ROW_NUMBER]++;
+	if (renew_key(&windowing->last_order_key, bytes_slice(&windowing->order_key)) ||
+	    numbers[WINDOW_ROW_NUMBER] == 1) {
+		numbers[WINDOW_RANK] = numbers[WINDOW_ROW_NUMBER];
+		numbers[WINDOW_DENSE_RANK]++;
+	}
+	for (size_t i = 0; i < window->call_count; i++)
+		windowing->base.execution->slots[window->calls[i]->call.result->slot] =
+			value_integer(numbers[window->calls[i]->kind]);
+	return NULL;
+}
+
+static bool only_numbers_rows(const struct window *window)
+{
+	for (size_t i = 0; i < window->call_count; i++) {
+		enum window_function kind = window->calls[i]->kind;
+
+		if (kind != WINDOW_ROW_NUMBER && kind != WINDOW_RANK && kind != WINDOW_DENSE_RANK)
+			return false;
+	}
+	return true;
+}
+
 static struct error *window_start(struct iterator *iterator)
 {
 	struct windowing *windowing = (struct windowing *)iterator;
@@ -287,14 +332,18 @@ static struct error *window_start(struct iterator *iterator)
 	}
 	windowing->current = 0;
 	windowing->row_count = 0;
+	windowing->only_numbers = only_numbers_rows(iterator->node->window);
+	memset(windowing->numbers, 0, sizeof(windowing->numbers));
 	TRY(start_input(iterator));
-	return read_ahead(windowing);
+	return windowing->only_numbers ? NULL : read_ahead(windowing);
 }
 
 static struct error *window_next(struct iterator *iterator, bool *found)
 {
 	struct windowing *windowing = (struct windowing *)iterator;
 
+	if (windowing->only_numbers)
+		return number_next_row(windowing, found);
 	if (windowing->current == (int64_t)windowing->row_count && windowing->has_ahead)
 		TRY(read_partition(windowing));
 	*found = windowing->current < (int64_t)windowing->row_count;
@@ -312,6 +361,7 @@ static void window_close(struct iterator *iterator)
 	struct windowing *windowing = (struct windowing *)iterator;
 
 	bytes_destroy(&windowing->order_key);
+	bytes_destroy(&windowing->last_partition_key);
 	bytes_destroy(&windowing->last_order_key);
 	arena_destroy(&windowing->partition);
 }

@@ -157,3 +157,9 @@ struct error *check_text_limits(struct slice text)
 	}
 	return check_stack(measure.deepest * STACK_PER_LEVEL);
 }
+
+struct error *yield_and_check(void)
+{
+	task_yield_if_long();
+	return task_check_interrupt();
+}

@@ -10,3 +10,6 @@ MUST_USE struct error *check_text_limits(struct slice text);
 MUST_USE struct error *check_stack(size_t needed);
 
 MUST_USE struct error *nesting_too_deep(void);
+
+/* For long work on a statement: lets other tasks run, and notices a cancel or a time-out. */
+MUST_USE struct error *yield_and_check(void);

@@ -15,6 +15,8 @@ struct term {
 	enum comparison comparison;
 	struct expression *value;
 	bool is_list;
+	/* In place of `value` and `condition`: a list that an OR implies, but does not equal. */
+	struct expression_list choices;
 };
 
 struct search {
@@ -217,15 +219,58 @@ static struct path choose_path(const struct search *search, const struct wanted_
 	return best;
 }
 
+/* What the arm of an OR says that the column equals, or NULL. */
+static struct expression *value_in_arm(const struct source *source, struct expression *arm,
+				       size_t column)
+{
+	struct term term;
+
+	for (size_t i = 0; arm->kind == EXPRESSION_AND && i < arm->count; i++) {
+		struct expression *value = value_in_arm(source, arm->arguments[i], column);
+
+		if (value)
+			return value;
+	}
+	if (read_term(source, arm, &term) && !term.is_list && term.column == column &&
+	    term.comparison == COMPARISON_EQUAL)
+		return term.value;
+	return NULL;
+}
+
+static void add_choices(struct arena *arena, struct search *search, struct expression *either,
+			size_t column)
+{
+	struct term term = {.column = column, .comparison = COMPARISON_EQUAL, .is_list = true};
+
+	for (size_t i = 0; i < either->count; i++) {
+		struct expression *value =
+			value_in_arm(search->source, either->arguments[i], column);
+
+		if (!value || type_get(value->type)->array == TYPE_INVALID ||
+		    (i > 0 && value->type != term.choices.items[0]->type))
+			return;
+		expression_list_add(arena, &term.choices, value);
+	}
+	APPEND(arena, search->terms, search->term_count, term);
+}
+
 static struct search begin_search(struct planner *planner, const struct source *source,
 				  struct expression_list conditions)
 {
-	struct search search = {source,
-				ARENA_ARRAY(&planner->scratch, struct term, conditions.count), 0};
+	const struct relation *relation = source->relation;
+	struct search search = {.source = source};
+	struct term term;
 
-	for (size_t i = 0; i < conditions.count; i++)
-		search.term_count +=
-			read_term(source, conditions.items[i], &search.terms[search.term_count]);
+	for (size_t i = 0; i < conditions.count; i++) {
+		if (read_term(source, conditions.items[i], &term))
+			APPEND(&planner->scratch, search.terms, search.term_count, term);
+	}
+	for (size_t i = 0; i < conditions.count; i++) {
+		for (size_t j = 0;
+		     conditions.items[i]->kind == EXPRESSION_OR && j < relation->index_count; j++)
+			add_choices(&planner->scratch, &search, conditions.items[i],
+				    relation->indexes[j].columns[0].column);
+	}
 	return search;
 }
 
@@ -293,6 +338,18 @@ static struct expression *subquery_as_array(struct planner *planner, const struc
 	return array;
 }
 
+static struct expression *list_of(struct planner *planner, const struct term *term)
+{
+	struct expression_list choices = term->choices;
+
+	if (choices.count > 0)
+		return expression_new(planner->arena, EXPRESSION_ARRAY,
+				      type_get(choices.items[0]->type)->array, choices.items,
+				      choices.count);
+	return term->condition->kind == EXPRESSION_SUBQUERY ? subquery_as_array(planner, term)
+							    : term->value;
+}
+
 static struct index_range make_range(struct planner *planner, const struct path *path)
 {
 	struct index_range range = {.index = path->index,
@@ -302,9 +359,7 @@ static struct index_range make_range(struct planner *planner, const struct path 
 	for (size_t i = 0; i < path->equal_count; i++)
 		expression_list_add(planner->arena, &range.equal, path->equal[i]->value);
 	if (path->list)
-		range.list = path->list->condition->kind == EXPRESSION_SUBQUERY
-				     ? subquery_as_array(planner, path->list)
-				     : path->list->value;
+		range.list = list_of(planner, path->list);
 	if (path->low)
 		range.low = (struct index_bound){path->low->value,
 						 path->low->comparison == COMPARISON_GREATER};

@@ -49,7 +49,7 @@ MUST_USE struct error *plan_source(struct planner *planner, struct source *sourc
 				   struct expression_list conditions, struct node **node);
 /* Whether all the columns that it reads are the source's. */
 bool reads_only(struct expression *expression, const struct source *source);
-bool table_is_inlined(const struct common_table *table);
+
 /*
  * If the condition is an equality between something over `inner` and something that is not, gives
  * the two, the inner one second.
@@ -60,6 +60,27 @@ bool split_equality(struct expression *condition, const struct source *inner,
 struct node *make_hash_join(struct planner *planner, enum join_kind kind, struct node *outer,
 			    struct node *inner, const struct source *inner_source,
 			    struct expression_list conditions);
+
+/* push_down.c */
+
+bool table_is_inlined(const struct common_table *table);
+/* The query that is planned in the source's place, if there is one. */
+struct query *query_of_source(const struct source *source);
+/*
+ * Makes conditions on a query's outputs, which are found in slots from `first`, the query's own.
+ * Returns those that cannot move.
+ */
+struct expression_list push_into_query(struct planner *planner, struct query *query,
+				       slot_number first, struct expression_list conditions);
+/* Copies what it can of the conditions on a set operation into one of its sides. */
+void push_into_side(struct planner *planner, const struct source *source, size_t side,
+		    struct expression_list conditions);
+/*
+ * The relation that the source is, or that it merely filters and projects, as many views do; else
+ * NULL. `conditions` become all those that reading the relation would be given.
+ */
+const struct source *see_through(struct planner *planner, const struct source *source,
+				 struct expression_list *conditions);
 
 /* access.c. The conditions may read any columns that are set when the scan starts. */
 

@@ -21,7 +21,7 @@ struct item {
 	item_set needs;
 	struct expression_list on;    /* if it is optional: what a row must meet to match */
 	struct expression_list local; /* the conditions on this item alone */
-	struct node *plan;	      /* if it is not a relation */
+	struct node *plan;	      /* made beforehand, unless it just reads one relation */
 	struct access_estimate alone; /* with the local conditions */
 	double size;		      /* its rows without them */
 };
@@ -52,23 +52,42 @@ static item_set only(size_t item)
 	return (item_set)1 << item;
 }
 
+/* Whether WHERE drops every row in which the source's columns are NULL, as far as is plain to see.
+ */
+static bool rejects_nulls(const struct block *block, const struct source *source)
+{
+	for (size_t i = 0; i < block->where.count; i++) {
+		const struct expression *test = block->where.items[i];
+
+		for (size_t side = 0; expression_comparison(test) != COMPARISON_NONE && side < 2;
+		     side++) {
+			const struct expression *operand =
+				expression_stripped(test->arguments[side]);
+
+			if (operand->kind == EXPRESSION_COLUMN &&
+			    operand->slot >= source->first_slot && operand->slot < source->end_slot)
+				return true;
+		}
+	}
+	return false;
+}
+
 static void flatten(struct block *block, struct source *source)
 {
 	struct arena *scratch = &block->planner->scratch;
 
 	if (source->kind != SOURCE_JOIN || source->join == JOIN_FULL) {
 		APPEND(scratch, block->items, block->count, (struct item){.source = source});
-		return;
-	}
-	flatten(block, source->left);
-	if (source->join == JOIN_INNER) {
-		flatten(block, source->right);
+	} else if (source->join == JOIN_INNER || rejects_nulls(block, source->right)) {
 		expression_split(scratch, source->condition, &block->where);
-		return;
+		flatten(block, source->left);
+		flatten(block, source->right);
+	} else {
+		flatten(block, source->left);
+		APPEND(scratch, block->items, block->count,
+		       (struct item){.source = source->right, .is_optional = true});
+		expression_split(scratch, source->condition, &block->items[block->count - 1].on);
 	}
-	APPEND(scratch, block->items, block->count,
-	       (struct item){.source = source->right, .is_optional = true});
-	expression_split(scratch, source->condition, &block->items[block->count - 1].on);
 }
 
 struct item_search {
@@ -136,9 +155,12 @@ static struct error *prepare_item(struct block *block, size_t index)
 		expression_list_add(&planner->scratch, is_local ? &item->local : &item->on,
 				    on.items[i]);
 	}
-	if (item->source->kind == SOURCE_RELATION) {
-		item->size = relation_rows(item->source->relation);
-		item->alone = estimate_access(planner, item->source, item->local);
+	struct expression_list conditions = item->local;
+	const struct source *table = see_through(planner, item->source, &conditions);
+
+	if (table) {
+		item->size = relation_rows(table->relation);
+		item->alone = estimate_access(planner, table, conditions);
 		item->alone.rows = MAX(1, item->alone.rows);
 		return NULL;
 	}
@@ -225,8 +247,9 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 	if (item->is_lateral)
 		step.cost = rows * item->alone.cost;
 	if (!item->plan) {
-		struct access_estimate probe = estimate_access(
-			planner, item->source, both(planner, item->local, conditions));
+		struct expression_list all = both(planner, item->local, conditions);
+		const struct source *table = see_through(planner, item->source, &all);
+		struct access_estimate probe = estimate_access(planner, table, all);
 
 		if (probe.uses_index && rows * probe.cost < step.cost) {
 			step.loops = true;
@@ -239,21 +262,22 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 	return step;
 }
 
-/* Fills in the rest of `order`, whose first item is given, and returns its cost. */
-static double complete_order(const struct block *block, size_t *order)
+/* Fills in the rest of `order`, whose first item is given. */
+static struct error *complete_order(const struct block *block, size_t *order, double *cost)
 {
-	struct step total = {.cost = block->items[order[0]].alone.cost,
-			     .rows = block->items[order[0]].alone.rows};
+	double rows = block->items[order[0]].alone.rows;
 	item_set joined = only(order[0]);
 
+	*cost = block->items[order[0]].alone.cost;
 	for (size_t position = 1; position < block->count; position++) {
 		struct step best = {.cost = -1};
 
+		TRY(yield_and_check());
 		for (size_t i = 0; i < block->count; i++) {
 			if ((joined & only(i)) || (block->items[i].needs & ~joined))
 				continue;
 
-			struct step step = estimate_step(block, joined, total.rows, i);
+			struct step step = estimate_step(block, joined, rows, i);
 
 			if (best.cost < 0 || step.cost < best.cost) {
 				best = step;
@@ -262,10 +286,10 @@ static double complete_order(const struct block *block, size_t *order)
 		}
 		ASSERT(best.cost >= 0);
 		joined |= only(order[position]);
-		total.cost += best.cost;
-		total.rows = best.rows;
+		*cost += best.cost;
+		rows = best.rows;
 	}
-	return total.cost;
+	return NULL;
 }
 
 /* The item with the fewest rows among those that can come first and have not been tried. */
@@ -287,22 +311,20 @@ static bool next_start(const struct block *block, item_set *tried, size_t *start
 	return found;
 }
 
-static size_t *choose_order(const struct block *block)
+static struct error *choose_order(const struct block *block, size_t *best)
 {
-	size_t *best = ARENA_ARRAY(&block->planner->scratch, size_t, block->count);
 	size_t *order = ARENA_ARRAY(&block->planner->scratch, size_t, block->count);
-	double least = 0;
+	double least = 0, cost;
 	item_set tried = 0;
 
 	for (size_t i = 0; i < STARTS_TRIED && next_start(block, &tried, &order[0]); i++) {
-		double cost = complete_order(block, order);
-
+		TRY(complete_order(block, order, &cost));
 		if (i == 0 || cost < least) {
 			least = cost;
 			memcpy(best, order, block->count * sizeof(*order));
 		}
 	}
-	return best;
+	return NULL;
 }
 
 /*
@@ -336,74 +358,95 @@ static struct node *plan_kept_lookup(struct planner *planner, const struct item 
 	return join;
 }
 
-static struct node *plan_first(const struct block *block, const struct item *item,
-			       struct wanted_order *order)
+/* Reads the item with its local conditions and `more`. */
+static struct error *plan_item(struct planner *planner, const struct item *item,
+			       struct expression_list more, struct wanted_order *order,
+			       struct node **node)
 {
-	struct planner *planner = block->planner;
-	struct node *node = item->plan ?: plan_kept_lookup(planner, item);
+	struct expression_list conditions = both(planner, item->local, more);
 
-	if (!node)
-		node = plan_access(planner, item->source, item->local, order);
-	/* These go first, as a false one should spare the rest. */
-	node->filter = expression_and(
-		planner->arena, expression_all_of(planner->arena, block->constant), node->filter);
-	return node;
+	if (item->plan)
+		*node = add_filter(planner, item->plan, expression_all_of(planner->arena, more));
+	else if (item->source->kind == SOURCE_RELATION)
+		*node = plan_access(planner, item->source, conditions, order);
+	else
+		return plan_source(planner, item->source, conditions, node);
+	return NULL;
 }
 
-static struct node *join_next(const struct block *block, struct node *outer, item_set joined,
-			      size_t next)
+static struct error *plan_first(const struct block *block, const struct item *item,
+				struct wanted_order *order, struct node **node)
+{
+	struct planner *planner = block->planner;
+
+	*node = item->source->kind == SOURCE_RELATION ? plan_kept_lookup(planner, item) : NULL;
+	if (!*node)
+		TRY(plan_item(planner, item, (struct expression_list){0}, order, node));
+	/* These go first, as a false one should spare the rest. */
+	(*node)->filter =
+		expression_and(planner->arena, expression_all_of(planner->arena, block->constant),
+			       (*node)->filter);
+	return NULL;
+}
+
+/* Replaces `*node` with its join to the next item. */
+static struct error *join_next(const struct block *block, item_set joined, size_t next,
+			       struct node **node)
 {
 	struct planner *planner = block->planner;
 	const struct item *item = &block->items[next];
 	struct expression_list conditions = join_conditions(block, joined, next);
-	struct step step = estimate_step(block, joined, outer->rows, next);
+	struct step step = estimate_step(block, joined, (*node)->rows, next);
 	enum join_kind kind = item->is_optional ? JOIN_LEFT : JOIN_INNER;
-	struct node *node;
+	struct node *inner = NULL;
 
+	TRY(plan_item(planner, item, step.loops ? conditions : (struct expression_list){0}, NULL,
+		      &inner));
 	if (step.loops) {
-		node = new_node(planner, NODE_LOOP_JOIN, outer);
-		node->join.kind = kind;
-		node->second = item->plan
-				       ?: plan_access(planner, item->source,
-						      both(planner, item->local, conditions), NULL);
-		if (item->plan)
-			node->join.condition = expression_all_of(planner->arena, conditions);
-		node->slots = slots_joined(planner, outer->slots, node->second->slots);
+		*node = new_node(planner, NODE_LOOP_JOIN, *node);
+		(*node)->join.kind = kind;
+		(*node)->second = inner;
+		(*node)->slots = slots_joined(planner, (*node)->slots, inner->slots);
 	} else {
-		node = make_hash_join(
-			planner, kind, outer,
-			item->plan ?: plan_access(planner, item->source, item->local, NULL),
-			item->source, conditions);
+		*node = make_hash_join(planner, kind, *node, inner, item->source, conditions);
 	}
 	if (item->is_optional)
-		node->filter =
+		(*node)->filter =
 			expression_all_of(planner->arena, newly_testable(block, joined, next));
-	node->rows = step.rows;
-	return node;
+	(*node)->rows = step.rows;
+	return NULL;
 }
 
 struct error *plan_from(struct planner *planner, struct source *source,
 			struct expression_list conditions, struct wanted_order *order,
 			struct node **node)
 {
-	struct block block = {.planner = planner};
+	struct block block = {.planner = planner,
+			      .where = both(planner, conditions, (struct expression_list){0})};
 
 	TRY(check_stack(0));
 	flatten(&block, source);
 	if (block.count > MAX_JOINED)
 		return too_many_joins();
-	conditions = both(planner, block.where, conditions);
-	for (size_t i = 0; i < conditions.count; i++)
-		place_where(&block, conditions.items[i]);
+	/* Conditions with subqueries cost the most, and so are tested last. */
+	for (unsigned dear = 0; dear <= TRAIT_SUBQUERY; dear += TRAIT_SUBQUERY) {
+		for (size_t i = 0; i < block.where.count; i++) {
+			if ((block.where.items[i]->traits & TRAIT_SUBQUERY) == dear)
+				place_where(&block, block.where.items[i]);
+		}
+	}
 	for (size_t i = 0; i < block.count; i++)
 		TRY(prepare_item(&block, i));
 
-	const size_t *sequence = choose_order(&block);
+	size_t *sequence = ARENA_ARRAY(&planner->scratch, size_t, block.count);
+
+	TRY(choose_order(&block, sequence));
+	TRY(plan_first(&block, &block.items[sequence[0]], block.count == 1 ? order : NULL, node));
+
 	item_set joined = only(sequence[0]);
 
-	*node = plan_first(&block, &block.items[sequence[0]], block.count == 1 ? order : NULL);
 	for (size_t i = 1; i < block.count; i++) {
-		*node = join_next(&block, *node, joined, sequence[i]);
+		TRY(join_next(&block, joined, sequence[i], node));
 		joined |= only(sequence[i]);
 	}
 	return NULL;

@@ -3,6 +3,7 @@ sql_sources += files(
   'joins.c',
   'nodes.c',
   'plan.c',
+  'push_down.c',
   'sources.c',
   'stages.c',
 )

@@ -64,7 +64,7 @@ struct project_node {
 
 struct join_node {
 	enum join_kind kind;
-	struct expression *condition;	/* besides the keys */
+	struct expression *condition;	/* a hash join's, besides its keys */
 	struct expression_list keys[2]; /* a hash join's: over `input`, and over `second` */
 	bool keeps_table;		/* `second` gives the same rows every time */
 };

@@ -4,7 +4,7 @@
  * A plan lives in the arena of its request and points neither into the tree nor into the text. It
  * never changes, so any number of sessions may run it at once (sql/executor/executor.h). The
  * relations that it depends on, with the use made of each, are those that the resolver was asked
- * for. Planning does not wait.
+ * for. Planning does not wait, but it yields and can be interrupted.
  */
 #pragma once
 

@@ -1,13 +1,7 @@
-/* Plans the items of FROM that are not relations, and pushes conditions down into them. */
+/* Plans the items of FROM that are not relations. */
 #include "sql/planner/internal.h"
 
-#define MAX_PUSHED_SIZE 200 /* nodes; substitution at each level could otherwise double it */
 #define RECURSION_ROUNDS 10
-
-bool table_is_inlined(const struct common_table *table)
-{
-	return table->references == 1 && !table->must_materialize;
-}
 
 bool reads_only(struct expression *expression, const struct source *source)
 {
@@ -69,72 +63,21 @@ static struct error *plan_full_join(struct planner *planner, struct source *sour
 	return NULL;
 }
 
-/* Replaces consecutive slots with expressions. */
-struct substitution {
-	slot_number first;
-	struct expression *const *expressions;
-	size_t count;
-};
-
-static struct expression *substitute_column(struct expression *expression, void *context)
-{
-	const struct substitution *substitution = context;
-
-	if (expression->kind != EXPRESSION_COLUMN || expression->slot < substitution->first ||
-	    expression->slot - substitution->first >= substitution->count)
-		return NULL;
-	return substitution->expressions[expression->slot - substitution->first];
-}
-
-static bool can_move(const struct expression *condition)
-{
-	return !(condition->traits & (TRAIT_VOLATILE | TRAIT_SUBQUERY | TRAIT_SET)) &&
-	       condition->size <= MAX_PUSHED_SIZE;
-}
-
-/* Makes a condition on the query's outputs, found in slots from `first`, one of its own. */
-static bool push_down(struct planner *planner, struct query *query, slot_number first,
-		      struct expression *condition)
-{
-	if (!can_move(condition) || query->limit || query->offset || query->distinct_keys ||
-	    query->window_count || query->set_call_count || query->write)
-		return false;
-
-	struct expression **outputs =
-		ARENA_ARRAY(&planner->scratch, struct expression *, query->column_count);
-	struct substitution substitution = {first, outputs, query->column_count};
-	struct expression **clause = query->is_grouped ? &query->having : &query->where;
-
-	for (size_t i = 0; i < query->column_count; i++)
-		outputs[i] = query->outputs[i].expression;
-	condition = expression_rewrite(planner->arena, condition, substitute_column, &substitution);
-	if (!can_move(condition))
-		return false;
-	*clause = expression_and(planner->arena, *clause, condition);
-	return true;
-}
-
 /* Leaves in `conditions` those that could not be pushed down. */
 static struct error *plan_subquery(struct planner *planner, struct query *query,
 				   const struct source *source, struct expression_list *conditions,
 				   struct node **node)
 {
-	struct expression_list rest = {0};
-
-	for (size_t i = 0; i < conditions->count; i++) {
-		if (!push_down(planner, query, source->first_column, conditions->items[i]))
-			expression_list_add(&planner->scratch, &rest, conditions->items[i]);
-	}
-	*conditions = rest;
+	*conditions = push_into_query(planner, query, source->first_column, *conditions);
 	TRY(plan_query(planner, query, node));
-
-	struct expression **columns =
-		ARENA_ARRAY(&planner->scratch, struct expression *, source->column_count);
-
 	if (source->first_column == query->first_output) {
 		(*node)->slots = source_slots(planner, source);
 		return NULL;
 	}
+
+	struct expression **columns =
+		ARENA_ARRAY(&planner->scratch, struct expression *, source->column_count);
+
 	for (size_t i = 0; i < source->column_count; i++)
 		columns[i] = expression_of_slot(planner->arena, EXPRESSION_COLUMN,
 						query->outputs[i].expression->type,
@@ -147,17 +90,10 @@ static struct error *plan_side(struct planner *planner, struct source *source, s
 			       struct expression_list conditions, struct node **node)
 {
 	const struct set_operation *set = &source->set;
-	struct substitution substitution = {source->first_column, set->columns[side],
-					    source->column_count};
-	struct query *query = set->sides[side];
-	bool is_plain_union = set->operation == SET_UNION && set->all && !set->recursion;
 	struct expression_list columns = {0};
 
-	for (size_t i = 0; is_plain_union && i < conditions.count; i++)
-		push_down(planner, query, query->first_output,
-			  expression_rewrite(planner->arena, conditions.items[i], substitute_column,
-					     &substitution));
-	TRY(plan_query(planner, query, node));
+	push_into_side(planner, source, side, conditions);
+	TRY(plan_query(planner, set->sides[side], node));
 	/* The slot for the side lies just before the columns. */
 	if (set->operation != SET_UNION)
 		expression_list_add(&planner->scratch, &columns,
@@ -234,14 +170,14 @@ static struct node *plan_stored_rows(struct planner *planner, const struct sourc
 struct error *plan_source(struct planner *planner, struct source *source,
 			  struct expression_list conditions, struct node **node)
 {
+	struct query *query = query_of_source(source);
+
 	if (source->kind == SOURCE_JOIN && source->join != JOIN_FULL)
 		return plan_from(planner, source, conditions, NULL, node);
-	if (source->kind == SOURCE_JOIN)
+	if (query)
+		TRY(plan_subquery(planner, query, source, &conditions, node));
+	else if (source->kind == SOURCE_JOIN)
 		TRY(plan_full_join(planner, source, node));
-	else if (source->kind == SOURCE_QUERY)
-		TRY(plan_subquery(planner, source->query, source, &conditions, node));
-	else if (source->kind == SOURCE_COMMON_TABLE && table_is_inlined(source->table))
-		TRY(plan_subquery(planner, source->table->query, source, &conditions, node));
 	else if (source->kind == SOURCE_SET_OPERATION)
 		TRY(plan_set_operation(planner, source, conditions, node));
 	else

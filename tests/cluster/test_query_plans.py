@@ -21,6 +21,7 @@ def tables(shared_cluster):
         f"insert into big select n, n % 10, 'note ' || n from generate_series(1, {ROWS}) n",
         "insert into small select n, 'name ' || n from generate_series(0, 9) n",
         "create view kinds as select kind, count(*) from big group by kind",
+        "create view notes as select id, upper(note) from big where kind > 0",
         "analyze",
     ]:
         shared_cluster.run(1, sql)
@@ -47,6 +48,10 @@ def statistic(db, name):
     ("with b as (select * from big) select * from b where id = 1", "Index Cond", "CTE"),
     ("select * from big join small using (id)", "Nested Loop", "Seq Scan on big"),
     ("select * from big join small on note = name", "Hash Cond: big.note = small.name", "Loop"),
+    ("select * from notes join small using (id)", "Index Cond: id = small.id", "Seq Scan on big"),
+    ("select * from big left join small using (id) where name = ''", "Join", "Left"),
+    ("select * from big where id = 1 or id = 7", "id = ANY", "Seq Scan"),
+    ("select * from big where (kind, note) in ((1, ''), (2, ''))", "kind = ANY", "Seq Scan"),
     ("select (select 1 from big where note = name) from small", "Hash Cond", "Filter"),
     ("update big set note = '' where id = 5", "Index Scan using big_pkey", "Seq Scan"),
 ])
@@ -174,6 +179,8 @@ def test_depth_is_bounded(db, kind):
 def test_flat_lists_may_be_long(db):
     assert db.value("select count(*) from big where id in (" + "1, " * 5000 + "2)") == 2
     assert db.value("select count(*) from small where " + "id = 1 or " * 3000 + "id = 2") == 2
+    assert db.value("select * from (select id from small) s where " + "id < 2 and " * 3000
+                    + "id > 0") == 1
 
 
 def test_size_is_bounded(db):

@@ -72,3 +72,5 @@ select abs(id) over () from emp;
 select id from emp where rank() over () = 1;
 select rank() over nosuch from emp;
 select sum(id) over (order by id rows -1 preceding) from emp;
+select pay, row_number() over w, rank() over w, dense_rank() over w from emp window w as (partition by dept order by pay);
+select row_number() over (), rank() over () from emp;
