@@ -157,7 +157,8 @@ static bool misbehave(struct client *client)
 {
 	bool cancels = fault_strikes(FAULT_CANCEL, 30);
 
-	if (!cancels && !(client->home && fault_strikes(FAULT_HANGUP, 60)))
+	if (!cancels &&
+	    !(client->home && !client->never_hangs_up && fault_strikes(FAULT_HANGUP, 60)))
 		return true;
 	if (succeeded(fill_input(client,
 				 deadline_after(draw_scaled(10 * MICROSECOND, 20 * MILLISECOND)))))
@@ -294,4 +295,26 @@ enum outcome client_roll_back(struct client *client)
 	if (client->socket && !client_run(client, "ROLLBACK"))
 		client_disconnect(client);
 	return OUTCOME_ROLLED_BACK;
+}
+
+static struct {
+	struct latch latch;
+	struct wait_queue thinkers;
+	nanoseconds until;
+} rush;
+
+void clients_rush(nanoseconds span)
+{
+	rush.until = MAX(rush.until, world.now + span);
+	wake_all(&rush.thinkers);
+}
+
+void client_think(nanoseconds span)
+{
+	if (world.now < rush.until)
+		return;
+	latch_acquire(&rush.latch);
+	wait_for(&rush.thinkers, &rush.latch,
+		 &(struct wait){.event = WAIT_TIMER, .deadline = deadline_after(span)});
+	latch_release(&rush.latch);
 }

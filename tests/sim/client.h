@@ -12,7 +12,7 @@ struct client {
 	instance_id home; /* tried first; or NO_INSTANCE */
 	const char
 		*tolerated; /* further SQLSTATEs that the workload expects, with spaces between */
-	void *own;	    /* the workload's */
+	bool never_hangs_up;
 
 	struct socket *socket;
 	instance_id instance;
@@ -51,3 +51,8 @@ int64_t client_affected(const struct client *client);
 
 enum outcome client_commit(struct client *client);
 enum outcome client_roll_back(struct client *client);
+
+/* For this long, no client stops to think. Work costs processor time, so it is spent near faults.
+ */
+void clients_rush(nanoseconds span);
+void client_think(nanoseconds span);

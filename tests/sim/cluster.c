@@ -19,17 +19,19 @@ static void draw_parameters(struct parameters *parameters)
 	require_ok(parameters_set(parameters, "trust_from", "10.0.0.0/8"), "set trust_from");
 	parameters->port = CLIENT_PORT;
 	parameters->fence_timeout = 2000;
-	parameters->heartbeat_timeout = cluster.size > 8 ? 1500 : DRAW_FROM(400, 800);
+	parameters->heartbeat_timeout = cluster.size > 8 ? 1500 : DRAW_FROM(400, 600);
 	/* Small, so that what is rare in production happens all the time. */
 	parameters->workers = draw_between(1, 3);
 	parameters->db_block_buffers = DRAW_FROM(64, 64, 96, 256, 1024);
 	parameters->db_file_multiblock_read_count = DRAW_FROM(1, 4, 32);
 	parameters->log_buffer = 512 * KIB;
-	parameters->log_file_size = DRAW_FROM(1, 1, 2, 8) * MIB;
+	parameters->log_file_size = DRAW_FROM(1, 1, 1, 2) * MIB;
 	parameters->log_checkpoint_interval = DRAW_FROM(64, 256, 4096) * KIB;
 	parameters->log_checkpoint_timeout = DRAW_FROM(1, 30);
 	parameters->rollback_segments = DRAW_FROM(1, 1, 2, 4);
 	parameters->rollback_max_size = DRAW_FROM(1, 16) * MIB;
+	parameters->rollback_optimal_size = DRAW_FROM(0, 8) * MIB;
+	parameters->shared_pool_size = MIB;
 	parameters->_fairness_threshold = DRAW_FROM(0, 1, 4);
 }
 

@@ -23,7 +23,7 @@ struct life {
 	struct dlm *dlm;
 	struct redo *redo;
 	uint64_t incarnation; /* the newest that it entered */
-	uint64_t completed_incarnation;
+	uint64_t completed_incarnation, ended_incarnation;
 	bool has_left;
 };
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "tests/sim/client.h"
 #include "tests/sim/disk.h"
 #include "tests/sim/network.h"
 
@@ -10,8 +11,6 @@
 static struct {
 	uint32_t enabled;
 	bool active;
-	nanoseconds interval;
-	struct task *task;
 	uint64_t counts[FAULT_KIND_COUNT];
 	instance_set doomed; /* to die at their next write */
 	nanoseconds network_heals, disk_empties, io_recovers;
@@ -21,6 +20,11 @@ static struct {
 static nanoseconds heartbeat_timeout(void)
 {
 	return cluster.parameters.heartbeat_timeout * MILLISECOND;
+}
+
+static nanoseconds typical_statement(void)
+{
+	return network.most_delay + disk.most_delay / 2;
 }
 
 /* Both shorter and longer than it takes the others to notice. */
@@ -261,7 +265,6 @@ void faults_init(uint32_t allowed)
 		if (one_in(odds) || __builtin_popcount(allowed) == 1)
 			faults.enabled |= allowed & 1U << kind;
 	}
-	faults.interval = DRAW_FROM(1, 2, 4) * heartbeat_timeout();
 	scheduling.run_program = run_fence_agent;
 	disk.on_submit = on_submit;
 }
@@ -292,6 +295,7 @@ static void restart_the_dead(void)
 		if (world.now >= faults.restart_at[id]) {
 			faults.restart_at[id] = 0;
 			member_start(id);
+			clients_rush(8 * typical_statement());
 		}
 	}
 }
@@ -309,33 +313,30 @@ static void cause_a_fault(void)
 	}
 }
 
-static void cause_faults(void *unused)
+static void let_time_pass(nanoseconds span)
 {
-	nanoseconds next = world.now + draw_between(0, faults.interval);
-
-	while (faults.active) {
-		task_sleep(draw_scaled(MILLISECOND, 16 * MILLISECOND));
+	for (nanoseconds end = world.now + span; world.now < end;) {
+		task_sleep(MIN(end - world.now, 10 * MILLISECOND));
 		heal(false);
 		restart_the_dead();
-		if (world.now >= next) {
-			cause_a_fault();
-			next = world.now + (one_in(4) ? draw_scaled(MILLISECOND, faults.interval)
-						      : draw_between(0, 2 * faults.interval));
-		}
 	}
 }
 
-void faults_start(void)
+void faults_run(unsigned rounds)
 {
 	faults.active = true;
-	faults.task = task_spawn(&(struct task_options){.name = "faults"}, cause_faults, NULL);
-}
+	for (unsigned round = 0; round < rounds; round++) {
+		nanoseconds lead = draw_scaled(4, 32) * typical_statement();
 
-void faults_stop(void)
-{
+		clients_rush(lead + 4 * typical_statement());
+		let_time_pass(lead);
+		cause_a_fault();
+		/* The next may come while the cluster is still dealing with this one. */
+		let_time_pass(one_in(3) ? draw_scaled(MILLISECOND, heartbeat_timeout())
+					: draw_between(0, 3 * heartbeat_timeout()));
+	}
 	TRACE("the faults end");
 	faults.active = false;
-	task_join(faults.task);
 	faults.doomed = 0;
 	heal(true);
 }

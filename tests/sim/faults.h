@@ -32,9 +32,8 @@ uint64_t fault_count(enum fault_kind kind);
 
 /* Draws the mix, from the kinds whose bits are in `allowed`, and the speeds of all devices. */
 void faults_init(uint32_t allowed);
-/* From the director. Stopping heals what lasts, and waits for the task that causes faults. */
-void faults_start(void);
-void faults_stop(void);
+/* From the director. Each round is a rush of work with a fault in it. All heals at the end. */
+void faults_run(unsigned rounds);
 
 /* For faults that are decided where they happen: true once in `odds`, while that kind is on. */
 bool fault_strikes(enum fault_kind kind, uint64_t odds);

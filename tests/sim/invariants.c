@@ -11,6 +11,7 @@
 
 WRAP(cgs_create);
 WRAP(cgs_leave);
+WRAP(cgs_on_message);
 WRAP(dlm_create);
 WRAP(dlm_destroy);
 WRAP(redo_create);
@@ -62,10 +63,40 @@ static struct error *at_any_step(void *context, const struct cgs_reconfiguration
 	return NULL;
 }
 
+static void at_end(void *context, incarnation_t ended)
+{
+	this_life()->ended_incarnation = ended;
+}
+
+struct channel {
+	cgs_message_handler *handler;
+	void *context;
+};
+
+static void check_message(void *context, const struct cgs_message *message)
+{
+	const struct channel *channel = context;
+
+	REQUIRE(message->incarnation > this_life()->ended_incarnation,
+		"invariant 9: instance %u handles a message of incarnation %" PRIu64
+		", which has ended",
+		current_instance(), message->incarnation);
+	channel->handler(channel->context, message);
+}
+
+void __wrap_cgs_on_message(struct cgs *cgs, enum cgs_channel number, cgs_message_handler *handler,
+			   void *context)
+{
+	struct channel channel = {handler, context};
+
+	__real_cgs_on_message(cgs, number, check_message, xmemdup(&channel, sizeof(channel)));
+}
+
 struct cgs *__wrap_cgs_create(struct runtime *runtime, const struct cgs_options *options)
 {
 	struct cgs *cgs = __real_cgs_create(runtime, options);
 
+	cgs_on_end(cgs, at_end, NULL);
 	cgs_on_step(cgs, CGS_STEP_PREPARE, at_prepare, NULL);
 	cgs_on_step(cgs, CGS_STEP_DONE, at_done, NULL);
 	for (enum cgs_step step = 0; step < CGS_STEP_COUNT; step++)

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <getopt.h>
 #include <inttypes.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -41,6 +42,7 @@ static void print_help(void)
 	puts("usage: scripts/simulate (--seed S | --seeds A..B) [OPTION]...\n"
 	     "Runs a whole cluster in virtual time. A seed and these options fix the run.\n\n"
 	     "  --nodes N            instances, from 1 to 64 (default: 2 to 5, by the seed)\n"
+	     "  --rounds N           faults, each in a rush of work (default: mostly 1 to 3)\n"
 	     "  --faults LIST        let the seed choose among these only; or none\n"
 	     "  --workloads LIST     likewise\n"
 	     "  --trace              tell the story; after a failure, show where each task waits\n"
@@ -116,6 +118,9 @@ static void apply_option(struct request *request, int letter, char *value)
 	case 'n':
 		story->nodes = parse_number(value, 1, MAX_INSTANCES);
 		break;
+	case 'l':
+		story->rounds = parse_number(value, 1, 1000);
+		break;
 	case 'f':
 		story->faults = strcmp(value, "none") == 0 ? 0 : parse_names(value, fault_name_at);
 		break;
@@ -151,6 +156,7 @@ static void parse_arguments(struct request *request, int count, char **arguments
 		{"seed", required_argument, NULL, 's'},
 		{"seeds", required_argument, NULL, 's'},
 		{"nodes", required_argument, NULL, 'n'},
+		{"rounds", required_argument, NULL, 'l'},
 		{"faults", required_argument, NULL, 'f'},
 		{"workloads", required_argument, NULL, 'w'},
 		{"trace", no_argument, NULL, 't'},
@@ -166,7 +172,7 @@ static void parse_arguments(struct request *request, int count, char **arguments
 	int letter, index;
 
 	while ((letter = getopt_long(count, arguments, "", options, &index)) != -1) {
-		if (strchr("nfwm", letter))
+		if (strchr("nlfwm", letter))
 			bytes_printf(&request->replay, " --%s %s", options[index].name, optarg);
 		apply_option(request, letter, optarg);
 	}
@@ -254,6 +260,9 @@ int main(int count, char **arguments)
 	};
 
 	ASSERT(counters != MAP_FAILED);
+	/* Giving memory back and faulting it in again would take a tenth of the time. */
+	mallopt(M_MMAP_THRESHOLD, 32 * MIB);
+	mallopt(M_TRIM_THRESHOLD, GIB);
 	parse_arguments(&request, count, arguments);
 	world.replay_options = bytes_text(&request.replay);
 	world.tracing = request.story.trace;

@@ -3,6 +3,7 @@ wrapped = [
   'corosync_monitor_open',
   'cgs_create',
   'cgs_leave',
+  'cgs_on_message',
   'dlm_create',
   'dlm_destroy',
   'redo_create',
@@ -34,8 +35,21 @@ simulator = executable(
     'workload_ddl.c',
     'workload_index.c',
     'workload_lists.c',
+    'workload_locks.c',
     'world.c',
   ),
+  # GCC's inline memcpy is several times slower than the library's for a page.
+  c_args: ['-fno-builtin-memcpy', '-fno-builtin-memset'],
   dependencies: node_dep,
   link_args: wrap_arguments,
 )
+
+# It has one thread, so ThreadSanitizer would have nothing to find.
+sanitizer = get_option('b_sanitize')
+if sanitizer != 'thread'
+  runs = sanitizer == 'none' ? {'seeds': ['--seeds', '1..100']} : {'seeds': ['--seeds', '1..20']}
+  foreach name, arguments : runs
+    test('sim_' + name, simulator, args: arguments, suite: 'sim', timeout: 900, is_parallel: false)
+  endforeach
+  test('sim_replay', find_program('replay_test.sh'), args: simulator, suite: 'sim', timeout: 300)
+endif

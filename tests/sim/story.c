@@ -7,14 +7,17 @@
 
 /* With no faults, anything that takes longer than this has hung. */
 #define PATIENCE (90 * SECOND)
+#define LONG_RUN_ODDS 32
+#define LONG_RUN_ROUNDS 20
 
 static const struct workload *const workloads[] = {&bank_workload, &lists_workload, &index_workload,
-						   &ddl_workload};
+						   &ddl_workload, &locks_workload};
 
 static struct {
 	const struct story_options *options;
 	const struct workload *chosen[ARRAY_SIZE(workloads)];
 	size_t chosen_count;
+	unsigned rounds;
 	nanoseconds think_time;
 	bool is_set_up, is_calm, is_verified;
 	unsigned busy_clients;
@@ -29,7 +32,7 @@ static void choose_workloads(uint32_t allowed)
 {
 	while (story.chosen_count == 0) {
 		for (size_t i = 0; i < ARRAY_SIZE(workloads); i++) {
-			if (one_in(2) && (allowed & 1U << i))
+			if (one_in(4) && (allowed & 1U << i))
 				story.chosen[story.chosen_count++] = workloads[i];
 		}
 	}
@@ -46,9 +49,8 @@ static void run_client(void *argument)
 		story.chosen[draw() % story.chosen_count]->step(client);
 		if (one_in(50))
 			client_disconnect(client);
-		/* Bursts, since bugs need company. */
-		if (one_in(6))
-			task_sleep(draw_between(0, 12 * story.think_time));
+		if (!story.is_calm)
+			client_think(draw_between(0, story.think_time));
 	}
 	client_disconnect(client);
 	story.busy_clients--;
@@ -70,7 +72,7 @@ static void set_up_and_load(void *unused)
 			task_sleep(20 * MILLISECOND);
 	}
 	client_disconnect(&admin);
-	story.think_time = DRAW_FROM(3, 6, 12) * count * MILLISECOND;
+	story.think_time = 100 * (nanoseconds)count * MILLISECOND;
 	for (unsigned number = 0; number < count; number++) {
 		struct client *client = NEW(struct client);
 
@@ -149,10 +151,9 @@ static void tell_story(void *unused)
 	/* Sometimes the faults strike even the first start, and the making of the dictionary. */
 	if (!one_in(5))
 		story_await("the first start", is_set_up);
-	faults_start();
-	task_sleep(draw_between(2 * SECOND, 6 * SECOND));
-	faults_stop();
+	faults_run(story.rounds);
 	story.is_calm = true;
+	clients_rush(0);
 	story_await("the clients' work, after the faults", are_clients_done);
 	spawn("auditor", verify, NULL);
 	story_await("the audit", is_verified);
@@ -167,7 +168,7 @@ void story_begin(uint64_t seed, unsigned nodes)
 	processes_init();
 	network_init();
 	disk_init();
-	unsigned drawn = DRAW_FROM(2, 2, 3, 3, 3, 4, 5);
+	unsigned drawn = DRAW_FROM(2, 2, 2, 3, 3, 3, 3, 4, 5);
 	cluster_init(nodes ? nodes : drawn);
 }
 
@@ -204,6 +205,8 @@ void story_run(uint64_t seed, const struct story_options *options)
 	story_begin(seed, options->nodes);
 	faults_init(options->faults);
 	choose_workloads(options->workloads);
+	unsigned drawn = one_in(LONG_RUN_ODDS) ? LONG_RUN_ROUNDS : draw_between(1, 3);
+	story.rounds = options->rounds ? options->rounds : drawn;
 	TRACE("%u instances on %s, each with %ld workers and %ld buffers", cluster.size,
 	      cluster.one_host ? "one host" : "a host each", (long)cluster.parameters.workers,
 	      (long)cluster.parameters.db_block_buffers);

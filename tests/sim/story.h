@@ -6,6 +6,7 @@
 
 struct story_options {
 	unsigned nodes;	    /* 0: the seed decides */
+	unsigned rounds;    /* likewise */
 	uint32_t faults;    /* a bit for each kind that the seed may choose */
 	uint32_t workloads; /* likewise */
 	bool trace;

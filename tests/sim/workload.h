@@ -1,6 +1,8 @@
 /* A workload runs SQL through clients, and holds every answer against a model of its own. */
 #pragma once
 
+#include <stdio.h>
+
 #include "tests/sim/client.h"
 
 #define MOST_CLIENTS 160
@@ -15,7 +17,29 @@ struct workload {
 	void (*verify)(struct client *client);
 };
 
-extern const struct workload bank_workload, lists_workload, index_workload, ddl_workload;
+extern const struct workload bank_workload, lists_workload, index_workload, ddl_workload,
+	locks_workload;
+
+struct table_options {
+	char text[96];
+};
+
+/* Often none; else hashed lock elements, or a short transaction list. */
+static inline struct table_options draw_table_options(void)
+{
+	struct table_options options = {""};
+
+	if (one_in(4)) {
+		int locks = (int)DRAW_FROM(1, 3, 16);
+
+		snprintf(options.text, sizeof(options.text), " WITH (gc_locks = %d, gc_group = %d)",
+			 locks, (int)DRAW_FROM(1, 4));
+	} else if (one_in(4)) {
+		text_copy(options.text, sizeof(options.text),
+			  " WITH (initrans = 1, maxtrans = 2, fillfactor = 100)");
+	}
+	return options;
+}
 
 /* Commits, or now and then rolls back; always rolls back if the work failed. */
 static inline enum outcome end_transaction(struct client *client, bool worked)
@@ -27,5 +51,5 @@ static inline enum outcome end_transaction(struct client *client, bool worked)
 static inline void dawdle(void)
 {
 	if (one_in(6))
-		task_sleep(draw_scaled(100 * MICROSECOND, 50 * MILLISECOND));
+		task_sleep(draw_scaled(100 * MICROSECOND, 20 * MILLISECOND));
 }

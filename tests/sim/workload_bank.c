@@ -4,6 +4,7 @@
  */
 #include <inttypes.h>
 
+#include "storage/undo/format.h"
 #include "tests/sim/workload.h"
 
 #define OPENING_BALANCE 1000
@@ -33,14 +34,17 @@ static bool open_accounts(struct client *client, int first)
 
 static bool set_up(struct client *client)
 {
-	bank.accounts = (int)DRAW_FROM(4, 30, 200);
+	bank.accounts = (int)DRAW_FROM(4, 12, 30, 30, 200);
 	bank.hot_accounts = one_in(2) ? bank.accounts : 4;
 	bank.filler = (int)DRAW_FROM(1, 200, 2500);
-	if (!client_run(client, "DROP TABLE IF EXISTS accounts, ledger") ||
-	    !client_run(client,
-			"CREATE TABLE accounts (id int PRIMARY KEY, balance int, filler char(%d))",
-			bank.filler) ||
-	    !client_run(client, "CREATE TABLE ledger (id int PRIMARY KEY, amount int)"))
+	if (!client_run(client, "DROP TABLE IF EXISTS accounts, ledger, ticks") ||
+	    !client_run(
+		    client,
+		    "CREATE TABLE accounts (id int PRIMARY KEY, balance int, filler char(%d))%s",
+		    bank.filler, draw_table_options().text) ||
+	    !client_run(client, "CREATE TABLE ledger (id int PRIMARY KEY, amount int)%s",
+			draw_table_options().text) ||
+	    !client_run(client, "CREATE TABLE ticks (tick int)"))
 		return false;
 	for (int first = 0; first < bank.accounts; first += ROWS_PER_INSERT) {
 		if (!open_accounts(client, first))
@@ -68,6 +72,32 @@ static bool add_to(struct client *client, int account, int amount)
 	return false;
 }
 
+/* The second phase goes to any instance, and is repeated until the name is gone. */
+static enum outcome commit_in_two_phases(struct client *client, size_t id)
+{
+	/* A PREPARE that nobody waits for could take effect after the name was given up. */
+	client->never_hangs_up = true;
+	bool commits = client_run(client, "PREPARE TRANSACTION 'transfer %zu'", id) && !one_in(4);
+	struct client finisher = {.number = client->number, .tolerated = "42704"};
+
+	if (!commits)
+		client_disconnect(client);
+	client->never_hangs_up = false;
+	dawdle();
+	for (bool is_first = true;; is_first = false) {
+		client_connect(&finisher);
+		if (client_run(&finisher, "%s PREPARED 'transfer %zu'",
+			       commits ? "COMMIT" : "ROLLBACK", id))
+			break;
+		if (client_failed_with(&finisher, "42704")) {
+			REQUIRE(!commits || !is_first, "prepared transfer %zu is lost", id);
+			break;
+		}
+	}
+	client_disconnect(&finisher);
+	return commits ? OUTCOME_COMMITTED : OUTCOME_ROLLED_BACK;
+}
+
 static void transfer(struct client *client)
 {
 	struct transfer order = {.from = draw_account(), .outcome = OUTCOME_UNKNOWN};
@@ -84,7 +114,8 @@ static void transfer(struct client *client)
 	worked = worked && add_to(client, order.to, order.amount) &&
 		 client_run(client, "INSERT INTO ledger VALUES (%zu, %d)", id, order.amount);
 	dawdle();
-	order.outcome = end_transaction(client, worked);
+	order.outcome = worked && one_in(10) ? commit_in_two_phases(client, id)
+					     : end_transaction(client, worked);
 	bank.transfers[id] = order;
 }
 
@@ -102,6 +133,21 @@ static void audit(struct client *client)
 		require_total(client, client_integer(client, 0, 0), client_integer(client, 0, 1));
 }
 
+/* Goes twice round a transaction table, so that old transactions keep only a bound for their SCN.
+ */
+static void wear_out_slots(unsigned number)
+{
+	struct client helper = {.number = number};
+	struct bytes batch = {0};
+
+	for (int i = 0; i < 2 * TRANSACTION_SLOTS + 20; i++)
+		bytes_append_text(&batch, "BEGIN; INSERT INTO ticks VALUES (1); ROLLBACK;");
+	client_connect(&helper);
+	client_run(&helper, "%s", bytes_text(&batch));
+	client_disconnect(&helper);
+	bytes_destroy(&batch);
+}
+
 /* One snapshot, read in pieces with long breaks. It may grow too old, but never wrong. */
 static void audit_slowly(struct client *client)
 {
@@ -117,6 +163,8 @@ static void audit_slowly(struct client *client)
 			first, first + piece);
 		total += worked ? client_integer(client, 0, 0) : 0;
 		count += worked ? client_integer(client, 0, 1) : 0;
+		if (first == 0 && cluster.parameters.rollback_segments == 1 && one_in(6))
+			wear_out_slots(client->number);
 		task_sleep(draw_scaled(MILLISECOND, 300 * MILLISECOND));
 	}
 	client->tolerated = NULL;

@@ -35,10 +35,10 @@ static void define(struct client *client, int table)
 		client_run(client, "DROP INDEX scratch%d_by_pair", table);
 		break;
 	default:
-		client_run(
-			client,
-			"CREATE TABLE scratch%d (pair int, amount int, home int, filler char(%d))",
-			table, filler);
+		client_run(client,
+			   "CREATE TABLE scratch%d (pair int, amount int, home int, filler "
+			   "char(%d))%s",
+			   table, filler, draw_table_options().text);
 	}
 }
 

@@ -28,7 +28,8 @@ static bool set_up(struct client *client)
 	model.padding = (int)DRAW_FROM(1, 200, 900);
 	return client_run(client, "DROP TABLE IF EXISTS entries, versions, names") &&
 	       client_run(client,
-			  "CREATE TABLE entries (key text PRIMARY KEY, owner int, value int)") &&
+			  "CREATE TABLE entries (key text PRIMARY KEY, owner int, value int)%s",
+			  draw_table_options().text) &&
 	       client_run(client, "CREATE INDEX entries_by_owner ON entries (owner, value)") &&
 	       client_run(client, "CREATE TABLE versions (owner int PRIMARY KEY, version int)") &&
 	       client_run(client, "CREATE TABLE names (name int PRIMARY KEY)");
@@ -132,6 +133,19 @@ static bool has_committed(struct client *client, int version)
 	return client_integer(client, 0, 0) == version;
 }
 
+static bool change_and_take_back(struct client *client, struct holdings draft)
+{
+	return client_run(client, "SAVEPOINT before") && change(client, &draft) &&
+	       change(client, &draft) && client_run(client, "ROLLBACK TO before");
+}
+
+static bool act(struct client *client, struct holdings *draft)
+{
+	if (one_in(6))
+		return read_range(client, draft);
+	return one_in(10) ? change_and_take_back(client, *draft) : change(client, draft);
+}
+
 static void churn(struct client *client)
 {
 	struct holdings *committed = &model.holdings[client->number];
@@ -148,7 +162,7 @@ static void churn(struct client *client)
 		      client_run(client, "UPDATE versions SET version = %d WHERE owner = %u",
 				 ++draft.version, client->number);
 	for (int64_t count = draw_scaled(1, 12); worked && count > 0; count--)
-		worked = one_in(6) ? read_range(client, &draft) : change(client, &draft);
+		worked = act(client, &draft);
 	dawdle();
 	enum outcome outcome = end_transaction(client, worked);
 	if (outcome == OUTCOME_COMMITTED ||

@@ -44,7 +44,8 @@ static bool set_up(struct client *client)
 	model.list_count = (int)DRAW_FROM(2, 5, MOST_LISTS);
 	model.padding = (int)DRAW_FROM(0, 20, 120);
 	bool worked = client_run(client, "DROP TABLE IF EXISTS lists") &&
-		      client_run(client, "CREATE TABLE lists (id int PRIMARY KEY, items text)");
+		      client_run(client, "CREATE TABLE lists (id int PRIMARY KEY, items text)%s",
+				 draw_table_options().text);
 	for (int id = 0; worked && id < model.list_count; id++)
 		worked = client_run(client, "INSERT INTO lists VALUES (%d, '')", id);
 	return worked;

@@ -1,0 +1,107 @@
+/* User locks, sequences and the cluster-wide views: what needs every instance but few rows. */
+#include <inttypes.h>
+
+#include "tests/sim/workload.h"
+
+#define LOCKS 2
+#define SHARE 4
+#define EXCLUSIVE 6
+
+struct holder {
+	int mode; /* 0 for none */
+	const struct life *life;
+};
+
+static struct {
+	struct holder holders[LOCKS][MOST_CLIENTS];
+	int64_t *drawn;
+	size_t drawn_count;
+} model;
+
+static bool set_up(struct client *client)
+{
+	return client_run(client, "DROP SEQUENCE IF EXISTS numbers") &&
+	       client_run(client, "CREATE SEQUENCE numbers CACHE %d", (int)DRAW_FROM(1, 3, 20));
+}
+
+/* A holder whose instance is going has lost its lock, though it may not know yet. */
+static void require_no_rival(const struct client *client, int lock, int mode)
+{
+	for (unsigned other = 0; other < MOST_CLIENTS && client->life->state == MEMBER_OPEN;
+	     other++) {
+		const struct holder *holder = &model.holders[lock][other];
+
+		REQUIRE(!holder->mode || holder->life->state != MEMBER_OPEN ||
+				(mode == SHARE && holder->mode == SHARE),
+			"invariant 1: client %u got user lock %d in mode %d, while client %u holds "
+			"it in mode %d",
+			client->number, lock, mode, other, holder->mode);
+	}
+}
+
+static void hold_a_lock(struct client *client)
+{
+	int lock = (int)draw_between(0, LOCKS - 1), mode = (int)DRAW_FROM(SHARE, EXCLUSIVE);
+	bool waits = !one_in(3);
+
+	/* After a cancel the client cannot tell whether it has the lock. */
+	if (!client_run(client, "SELECT dbms_lock.request(%d, %d%s)", lock, mode,
+			waits ? "" : ", 0")) {
+		client_disconnect(client);
+		return;
+	}
+	int64_t result = client_integer(client, 0, 0);
+	REQUIRE(result == 0 || (result == 1 && !waits), "dbms_lock.request gave %" PRId64, result);
+	if (result != 0)
+		return;
+	require_no_rival(client, lock, mode);
+	model.holders[lock][client->number] = (struct holder){mode, client->life};
+	task_sleep(draw_scaled(100 * MICROSECOND, 100 * MILLISECOND));
+	model.holders[lock][client->number].mode = 0;
+	if (one_in(8) || !client_run(client, "SELECT dbms_lock.release(%d)", lock))
+		client_disconnect(client);
+	else
+		REQUIRE(client_integer(client, 0, 0) == 0, "client %u has lost user lock %d",
+			client->number, lock);
+}
+
+static void draw_a_number(struct client *client)
+{
+	if (!client_run(client, "SELECT nextval('numbers')"))
+		return;
+	int64_t number = client_integer(client, 0, 0);
+
+	for (size_t i = 0; i < model.drawn_count; i++)
+		REQUIRE(model.drawn[i] != number, "the sequence gave %" PRId64 " twice", number);
+	model.drawn = xrealloc(model.drawn, (model.drawn_count + 1) * sizeof(number));
+	model.drawn[model.drawn_count++] = number;
+}
+
+static void look_around(struct client *client)
+{
+	static const char *const views[] = {"lock",	   "session",	      "bh",
+					    "transaction", "lock_element",    "dlm_locks",
+					    "rollstat",	   "reconfiguration", "locked_object",
+					    "log"};
+
+	client_run(client, "SELECT count(*) FROM gv$%s", views[draw() % ARRAY_SIZE(views)]);
+}
+
+static void step(struct client *client)
+{
+	if (one_in(2))
+		hold_a_lock(client);
+	else if (!one_in(4))
+		draw_a_number(client);
+	else
+		look_around(client);
+}
+
+/* Whatever held them is gone, so this would hang on a lock that leaked. */
+static void verify(struct client *client)
+{
+	for (int lock = 0; lock < LOCKS; lock++)
+		client_insist(client, "SELECT dbms_lock.request(%d)", lock);
+}
+
+const struct workload locks_workload = {"locks", set_up, step, verify};
