@@ -1,5 +1,6 @@
 #include "tests/sim/cluster.h"
 
+#include "cgs/slots.h"
 #include "common/scheduler.h"
 #include "node/instance.h"
 #include "storage/engine.h"
@@ -119,6 +120,20 @@ void cluster_format(void)
 	};
 
 	require_ok(image_format(cluster.parameters.image, &options), "format the image");
+}
+
+__typeof__(slots_read) __wrap_slots_read, __real_slots_read;
+
+/* Slots beyond the cluster's size stay blank, and reading them took a third of a run's time. */
+struct error *__wrap_slots_read(struct voting_area area, instance_id first, unsigned count,
+				struct slot *slots)
+{
+	unsigned used = first + count - 1 > cluster.size && first <= cluster.size
+				? cluster.size - first + 1
+				: count;
+
+	memset(slots + used, 0, (count - used) * sizeof(*slots));
+	return __real_slots_read(area, first, used, slots);
 }
 
 static void give_up(void *life, const struct error *reason)

@@ -16,6 +16,7 @@
 #define EXIT_USAGE 2
 #define PROCESSOR_SECONDS 60
 #define MOST_JOBS 256
+#define HEAP_STEP (256 * MIB)
 
 struct request {
 	uint64_t first_seed, last_seed;
@@ -186,10 +187,22 @@ static void parse_arguments(struct request *request, int count, char **arguments
 		request->jobs = 1;
 }
 
+/* Page faults would take a quarter of a run's time, so the heap keeps its memory, in huge pages. */
+static void prepare_heap(void)
+{
+	mallopt(M_MMAP_THRESHOLD, 32 * MIB);
+	mallopt(M_TRIM_THRESHOLD, GIB);
+	mallopt(M_TOP_PAD, HEAP_STEP);
+	uint8_t *start = xmalloc(MIB);
+
+	madvise(start + -(uintptr_t)start % (64 * KIB), HEAP_STEP, MADV_HUGEPAGE);
+}
+
 static _Noreturn void run_seed(const struct request *request, uint64_t seed,
 			       struct counters *counters)
 {
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	prepare_heap();
 	catch_crashes(PROCESSOR_SECONDS * MAX(request->story.nodes / 4, 1));
 	if (request->shared_percent >= 0) {
 		measure_run(seed, request->story.nodes, request->shared_percent);
@@ -260,9 +273,6 @@ int main(int count, char **arguments)
 	};
 
 	ASSERT(counters != MAP_FAILED);
-	/* Giving memory back and faulting it in again would take a tenth of the time. */
-	mallopt(M_MMAP_THRESHOLD, 32 * MIB);
-	mallopt(M_TRIM_THRESHOLD, GIB);
 	parse_arguments(&request, count, arguments);
 	world.replay_options = bytes_text(&request.replay);
 	world.tracing = request.story.trace;

@@ -7,6 +7,7 @@ wrapped = [
   'dlm_create',
   'dlm_destroy',
   'redo_create',
+  'slots_read',
   'table_finish',
   'table_receive',
 ]
