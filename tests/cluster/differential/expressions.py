@@ -73,7 +73,7 @@ TEMPLATES = {
         "extract({unit} from {interval})", "extract(epoch from {interval})",
         "extract({unit} from {time})", "greatest({numeric}, {int})"],
     "float4": ["{float4} {arithmetic} {float4}", "{number}::float4",
-        "(2 ^ ({int2} % 120))::float4"],
+               "(2 ^ ({int2} % 120))::float4"],
     "float8": [
         "{float8} {arithmetic} {number}", "{number}::float8", "round({float8})", "trunc({int})",
         "ceil({float8})", "sqrt({float8})", "ln({float8})", "log({float8})", "exp({float8})",
