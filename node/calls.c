@@ -3,7 +3,6 @@
 #include "common/task.h"
 
 /* cgs_wait_stable() would wait for as long as a fence lacks its proof, and cannot be cancelled. */
-#define SETTLE_PATIENCE (3 * SECOND)
 #define SETTLE_POLL (10 * MILLISECOND)
 
 void call_pack(const ProtobufCMessage *message, struct bytes *packed)
@@ -36,14 +35,14 @@ static struct error *await_stable(struct cgs *cgs, nanoseconds deadline,
 	return NULL;
 }
 
-static struct error *call_until_answered(struct cgs *cgs, instance_id member,
+static struct error *call_until_answered(struct cgs *cgs, nanoseconds patience, instance_id member,
 					 enum cgs_service service, struct slice request,
 					 struct bytes *answer, bool *answered)
 {
 	for (;;) {
 		struct cgs_membership membership;
 
-		TRY(await_stable(cgs, deadline_after(SETTLE_PATIENCE), &membership));
+		TRY(await_stable(cgs, deadline_after(patience), &membership));
 		*answered = instance_set_has(membership.members, member);
 		if (!*answered)
 			return NULL;
@@ -59,8 +58,8 @@ static struct error *call_until_answered(struct cgs *cgs, instance_id member,
 	}
 }
 
-struct error *call_member(struct cgs *cgs, instance_id member, enum cgs_service service,
-			  const ProtobufCMessage *request,
+struct error *call_member(struct cgs *cgs, nanoseconds patience, instance_id member,
+			  enum cgs_service service, const ProtobufCMessage *request,
 			  const ProtobufCMessageDescriptor *reply_type, ProtobufCMessage **reply)
 {
 	struct bytes packed = {0}, answer = {0};
@@ -68,8 +67,8 @@ struct error *call_member(struct cgs *cgs, instance_id member, enum cgs_service 
 
 	*reply = NULL;
 	call_pack(request, &packed);
-	struct error *error =
-		call_until_answered(cgs, member, service, bytes_slice(&packed), &answer, &answered);
+	struct error *error = call_until_answered(cgs, patience, member, service,
+						  bytes_slice(&packed), &answer, &answered);
 
 	if (!error && answered)
 		error = call_unpack(reply_type, bytes_slice(&answer), reply);

@@ -4,6 +4,9 @@
 #include <protobuf-c/protobuf-c.h>
 
 #include "cgs/cgs.h"
+#include "common/clock.h"
+
+#define SETTLE_PATIENCE (3 * SECOND)
 
 void call_pack(const ProtobufCMessage *message, struct bytes *packed);
 /* Free the message with protobuf_c_message_free_unpacked(). */
@@ -12,9 +15,10 @@ MUST_USE struct error *call_unpack(const ProtobufCMessageDescriptor *type, struc
 
 /*
  * Asks again after a reconfiguration, so the request must bear repeating. `*reply` is NULL if the
- * instance is no longer a member. Fails with 57P03 if the cluster does not settle in a few seconds.
+ * instance is no longer a member. Fails with 57P03 if the cluster does not settle within
+ * `patience`.
  */
-MUST_USE struct error *call_member(struct cgs *cgs, instance_id member, enum cgs_service service,
-				   const ProtobufCMessage *request,
+MUST_USE struct error *call_member(struct cgs *cgs, nanoseconds patience, instance_id member,
+				   enum cgs_service service, const ProtobufCMessage *request,
 				   const ProtobufCMessageDescriptor *reply_type,
 				   ProtobufCMessage **reply);

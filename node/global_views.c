@@ -145,6 +145,16 @@ static void warn_of_missing_rows(instance_id instance, const struct view *view, 
 	error_free(warning);
 }
 
+/* A session that has just waited in vain for one instance does not wait again for each other. */
+static nanoseconds patience(void)
+{
+	const struct session *session = session_current();
+	bool gave_up =
+		session && session->gave_up != 0 && time_now() - session->gave_up < SETTLE_PATIENCE;
+
+	return gave_up ? 0 : SETTLE_PATIENCE;
+}
+
 struct error *global_view_scan(struct cgs *cgs, instance_id instance, const struct view *view,
 			       struct view_sink *sink)
 {
@@ -156,11 +166,13 @@ struct error *global_view_scan(struct cgs *cgs, instance_id instance, const stru
 		return NULL;
 	}
 	request.name = (char *)view->name;
-	struct error *error = call_member(cgs, instance, CGS_SERVICE_GLOBAL_VIEWS, &request.base,
-					  &node__view_reply__descriptor, &reply);
+	struct error *error = call_member(cgs, patience(), instance, CGS_SERVICE_GLOBAL_VIEWS,
+					  &request.base, &node__view_reply__descriptor, &reply);
 
 	if (error && !error_is(error, "57P03"))
 		return error;
+	if (error && session_current() && patience() > 0)
+		session_current()->gave_up = time_now();
 	if (!reply) {
 		warn_of_missing_rows(instance, view,
 				     error ? "The cluster is being reconfigured."

@@ -142,7 +142,7 @@ static struct error *send_signal(struct sessions *sessions, const Node__SignalRe
 	*found = owner == current_instance() && signal_here(sessions, request);
 	if (owner == current_instance() || !instance_set_has(cgs_members(sessions->cgs), owner))
 		return NULL;
-	TRY(call_member(sessions->cgs, owner, CGS_SERVICE_SESSIONS, &request->base,
+	TRY(call_member(sessions->cgs, SETTLE_PATIENCE, owner, CGS_SERVICE_SESSIONS, &request->base,
 			&node__signal_reply__descriptor, &reply));
 	if (reply) {
 		*found = ((Node__SignalReply *)reply)->found;

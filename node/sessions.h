@@ -16,7 +16,7 @@ struct sessions;
 struct sql_client;
 struct sql_session;
 
-/* Lives in its connection, zeroed at first. Only `active`, `killed` and `sql` change. */
+/* Lives in its connection, zeroed at first. Only the last four change. */
 struct session {
 	struct sessions *table; /* NULL unless it has entered */
 	struct list link;
@@ -28,6 +28,7 @@ struct session {
 	int64_t logon_time;
 	struct task *task;
 	struct sql_client *client;
+	nanoseconds gave_up; /* when it last left an instance out of a GV$ view */
 	_Atomic bool active;
 	bool killed;		 /* under the table's latch */
 	struct sql_session *sql; /* likewise */
