@@ -20,16 +20,20 @@ static struct error *send_row(struct sql_session *session, struct portal *portal
 	encoded->size = 0;
 	bytes_reserve(encoded, 1);
 	for (size_t i = 0; i < result->column_count; i++) {
+		enum sql_format format = format_at(portal->formats, portal->format_count, i);
 		size_t before = encoded->size;
 
 		if (row[i].is_null)
 			continue;
-		if (format_at(portal->formats, portal->format_count, i) == SQL_FORMAT_BINARY)
+		if (format == SQL_FORMAT_BINARY)
 			value_write_binary(&session->context, result->columns[i].type, row[i],
 					   encoded);
 		else
 			value_write_text(&session->context, result->columns[i].type, row[i],
 					 encoded);
+		if (session->settings.client_encoding)
+			TRY(client_encode_value(session, result->columns[i].type, format, encoded,
+						before));
 		fields[i].size = encoded->size - before;
 	}
 	arena_release(&session->scratch, mark);
@@ -287,7 +291,8 @@ struct error *sql_prepare(struct sql_session *session, const char *name, const c
 	return failing(session, prepare(session, name, &request));
 }
 
-static struct error *decode_parameter(const struct call_context *context, type_oid type,
+static struct error *decode_parameter(struct sql_session *session,
+				      const struct call_context *context, type_oid type,
 				      enum sql_format format, struct slice wire,
 				      struct value *value)
 {
@@ -296,6 +301,8 @@ static struct error *decode_parameter(const struct call_context *context, type_o
 		*value = value_null();
 		return NULL;
 	}
+	if (session->settings.client_encoding)
+		TRY(client_decode_value(session, context->arena, type, format, &wire));
 	const char *copy = arena_strndup(context->arena, (const char *)wire.data, wire.size);
 	if (format == SQL_FORMAT_BINARY)
 		return value_from_binary(context, type, TYPMOD_NONE, (const uint8_t *)copy,
@@ -324,7 +331,7 @@ static struct error *fill_portal(struct sql_session *session, struct portal *por
 	portal->parameters = arena_alloc(&portal->arena, count * sizeof(struct value));
 	for (size_t i = 0; i < count; i++)
 		TRY(decode_parameter(
-			&context, types[i],
+			session, &context, types[i],
 			format_at(binding->parameter_formats, binding->parameter_format_count, i),
 			binding->parameters[i], &portal->parameters[i]));
 	portal->format_count = binding->result_format_count;

@@ -13,6 +13,7 @@ subdir('commands')
 
 sql_sources += files(
   'check.c',
+  'client_encoding.c',
   'driver.c',
   'portal.c',
   'prepared.c',

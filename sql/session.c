@@ -62,6 +62,7 @@ void sql_session_close(struct sql_session *session)
 	call_cache_destroy(session->context.cache);
 	arena_destroy(&session->scratch);
 	bytes_destroy(&session->encoded_row);
+	client_converters_close(&session->converters);
 	free(session->user);
 	free(session);
 }

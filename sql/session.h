@@ -3,6 +3,7 @@
 
 #include "common/bytes.h"
 #include "sql/cache/compiled.h"
+#include "sql/client_encoding.h"
 #include "sql/dictionary/dictionary.h"
 #include "sql/settings.h"
 #include "sql/sql.h"
@@ -65,6 +66,7 @@ struct sql_session {
 	struct call_context context; /* its arena is `scratch` */
 	struct arena scratch;	     /* emptied when a call of sql/sql.h begins */
 	struct bytes encoded_row;
+	struct client_converters converters;
 
 	struct hash_table statements; /* the named prepared statements */
 	struct prepared *unnamed;

@@ -109,13 +109,9 @@ static struct error *encoding(struct sql_session *session,
 			      const struct setting_definition *definition, const char *value,
 			      const char **spelling)
 {
-	const char *name = squeeze(session, value);
+	const char *known = encoding_find(squeeze(session, value));
 
-	if (strcmp(name, "utf8") == 0 || strcmp(name, "unicode") == 0)
-		value = "UTF8";
-	else if (strcmp(name, "sqlascii") == 0)
-		value = "SQL_ASCII";
-	return only(session, definition, value, spelling);
+	return client_encoding_check(known ? known : value, spelling);
 }
 
 static struct error *date_style(struct sql_session *session,
@@ -292,6 +288,11 @@ static void set_messages(struct sql_session *session, const char *value)
 		session->settings.sends_warnings && strcmp(value, "warning") != 0;
 }
 
+static void set_encoding(struct sql_session *session, const char *value)
+{
+	session->settings.client_encoding = client_encoding_to_convert(value);
+}
+
 static void set_sharing(struct sql_session *session, const char *value)
 {
 	session->settings.shares_cursors = strcmp(value, "force") == 0;
@@ -329,7 +330,7 @@ static const struct setting_definition definitions[] = {
 	{"application_name", "", "The client program, as v$session shows it.", NULL, short_ascii,
 	 set_application, .is_reported = true},
 	{"bytea_output", "hex", "The text form of bytea.", "hex", only},
-	{"client_encoding", "UTF8", "The client's character set.", "UTF8|SQL_ASCII", encoding,
+	{"client_encoding", "UTF8", "The client's character set.", NULL, encoding, set_encoding,
 	 .is_reported = true},
 	{"client_min_messages", "notice", "The least severe message that the client is sent.",
 	 "debug5|debug4|debug3|debug2|debug1|debug|log|info|notice|warning|error", one_of,

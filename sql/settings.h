@@ -17,8 +17,9 @@ struct settings {
 	bool may_need_report;
 
 	/* What the current values mean. */
-	bool error_aborts;   /* on_error = transaction */
-	bool shares_cursors; /* cursor_sharing = force */
+	bool error_aborts;	     /* on_error = transaction */
+	bool shares_cursors;	     /* cursor_sharing = force */
+	const char *client_encoding; /* NULL if nothing needs converting */
 	bool sends_notices;
 	bool sends_warnings;
 	int64_t lock_timeout; /* milliseconds; 0 is none */

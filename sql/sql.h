@@ -21,6 +21,8 @@
 #include "common/instance.h"
 #include "sql/client.h"
 
+struct arena;
+struct bytes;
 struct dlm;
 struct engine;
 struct runtime;
@@ -113,6 +115,15 @@ struct sql_activity {
 	char application_name[64];
 };
 void sql_session_activity(struct sql_session *session, struct sql_activity *activity);
+
+/*
+ * Parameters, rows and COPY data cross this interface in the session's client_encoding, and all
+ * other text in UTF-8, which the caller converts with these. The second appends no terminator, and
+ * puts '?' for a character that the encoding lacks.
+ */
+MUST_USE struct error *sql_text_from_client(struct sql_session *session, struct arena *arena,
+					    const char **text);
+void sql_text_to_client(struct sql_session *session, const char *text, struct bytes *out);
 
 /* The simple protocol */
 

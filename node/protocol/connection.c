@@ -5,12 +5,12 @@
 
 void connection_turn_away(struct socket *socket, const struct error *error)
 {
-	struct wire wire = {.socket = socket};
+	struct connection connection = {.wire = {.socket = socket}};
 
 	stat_add(STAT_LOGONS_REFUSED, 1);
-	reply_error(&wire, "FATAL", error);
-	wire_offer(&wire);
-	wire_destroy(&wire);
+	reply_error(&connection, "FATAL", error);
+	wire_offer(&connection.wire);
+	wire_destroy(&connection.wire);
 }
 
 /* Clients come too early, go without a word and are stopped all the time; that is no news. */
@@ -24,7 +24,7 @@ static void say_goodbye(struct connection *connection, struct error *error)
 	const struct net_address *peer = &connection->wire.socket->peer;
 
 	if (!error_is(error, "08006")) {
-		reply_error(&connection->wire, "FATAL", error);
+		reply_error(connection, "FATAL", error);
 		wire_offer(&connection->wire);
 	}
 	if (is_routine(error))

@@ -42,7 +42,7 @@ MUST_USE struct error *answer_requests(struct connection *connection);
 
 extern const struct sql_client_methods reply_methods;
 /* `severity` is "ERROR" or "FATAL". */
-void reply_error(struct wire *wire, const char *severity, const struct error *error);
-void reply_columns(struct wire *wire, const struct sql_column *columns, size_t count);
+void reply_error(struct connection *connection, const char *severity, const struct error *error);
+void reply_columns(struct connection *connection, const struct sql_column *columns, size_t count);
 /* ReadyForQuery, after any changed settings. Flushes. */
 MUST_USE struct error *reply_ready(struct connection *connection);

@@ -8,52 +8,70 @@
 /* Clients refuse a message whose length does not fit a signed 32-bit number. */
 #define ROW_MAX (2 * GIB - MIB)
 
-static struct wire *wire_of(struct sql_client *client)
+static struct connection *connection_of(struct sql_client *client)
 {
-	return &CONTAINER_OF(client, struct connection, client)->wire;
+	return CONTAINER_OF(client, struct connection, client);
 }
 
-static void put_field(struct bytes *out, char code, const char *text)
+static struct wire *wire_of(struct sql_client *client)
+{
+	return &connection_of(client)->wire;
+}
+
+/* A string in the client's encoding. */
+static void put_text(struct connection *connection, const char *text)
+{
+	struct bytes *out = &connection->wire.output;
+
+	if (connection->sql)
+		sql_text_to_client(connection->sql, text, out);
+	else
+		bytes_append_text(out, text);
+	bytes_append_byte(out, 0);
+}
+
+static void put_field(struct connection *connection, char code, const char *text)
 {
 	if (!text)
 		return;
-	bytes_append_byte(out, (uint8_t)code);
-	put_string(out, text);
+	bytes_append_byte(&connection->wire.output, (uint8_t)code);
+	put_text(connection, text);
 }
 
-static void put_report(struct wire *wire, char type, const char *severity,
+static void put_report(struct connection *connection, char type, const char *severity,
 		       const struct error *error)
 {
-	struct bytes *out = wire_begin(wire, type);
+	struct bytes *out = wire_begin(&connection->wire, type);
 
-	put_field(out, 'S', severity);
-	put_field(out, 'V', severity);
-	put_field(out, 'C', error->sqlstate);
-	put_field(out, 'M', error->message);
-	put_field(out, 'D', error->detail);
-	put_field(out, 'H', error->hint);
+	put_field(connection, 'S', severity);
+	put_field(connection, 'V', severity);
+	put_field(connection, 'C', error->sqlstate);
+	put_field(connection, 'M', error->message);
+	put_field(connection, 'D', error->detail);
+	put_field(connection, 'H', error->hint);
 	if (error->position > 0) {
 		char position[16];
 
 		snprintf(position, sizeof(position), "%d", error->position);
-		put_field(out, 'P', position);
+		put_field(connection, 'P', position);
 	}
 	bytes_append_byte(out, 0);
-	wire_end(wire);
+	wire_end(&connection->wire);
 }
 
-void reply_error(struct wire *wire, const char *severity, const struct error *error)
+void reply_error(struct connection *connection, const char *severity, const struct error *error)
 {
-	put_report(wire, 'E', severity, error);
+	put_report(connection, 'E', severity, error);
 }
 
-void reply_columns(struct wire *wire, const struct sql_column *columns, size_t count)
+void reply_columns(struct connection *connection, const struct sql_column *columns, size_t count)
 {
+	struct wire *wire = &connection->wire;
 	struct bytes *out = wire_begin(wire, 'T');
 
 	bytes_append_be16(out, (uint16_t)count);
 	for (size_t i = 0; i < count; i++) {
-		put_string(out, columns[i].name);
+		put_text(connection, columns[i].name);
 		bytes_append_be32(out, columns[i].table_id);
 		bytes_append_be16(out, (uint16_t)columns[i].column_number);
 		bytes_append_be32(out, columns[i].type);
@@ -81,7 +99,7 @@ struct error *reply_ready(struct connection *connection)
 static struct error *send_columns(struct sql_client *client, const struct sql_column *columns,
 				  size_t count)
 {
-	reply_columns(wire_of(client), columns, count);
+	reply_columns(connection_of(client), columns, count);
 	return NULL;
 }
 
@@ -128,7 +146,7 @@ static struct error *send_complete(struct sql_client *client, const char *tag)
 
 static void send_notice(struct sql_client *client, const char *severity, const struct error *notice)
 {
-	put_report(wire_of(client), 'N', severity, notice);
+	put_report(connection_of(client), 'N', severity, notice);
 	wire_offer(wire_of(client));
 }
 
@@ -137,7 +155,7 @@ static struct error *send_setting(struct sql_client *client, const char *name, c
 	struct bytes *out = wire_begin(wire_of(client), 'S');
 
 	put_string(out, name);
-	put_string(out, value);
+	put_text(connection_of(client), value);
 	wire_end(wire_of(client));
 	return NULL;
 }

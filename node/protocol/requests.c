@@ -5,24 +5,22 @@
 
 #define NULL_LENGTH UINT32_MAX
 
-static struct error *on_query(struct connection *connection, struct message *message)
-{
-	struct slice text = slice_of_text(message_text(message));
-
-	if (message->malformed || message->next != message->end) {
-		sql_session_fail(connection->sql);
-		return message_end(message);
-	}
-	/* A COPY reads further messages into the buffer that the text lies in. */
-	return sql_run(connection->sql, arena_memdup(&connection->arena, text.data, text.size + 1));
-}
-
 /* An error of the protocol fails the transaction like one of SQL. */
 static struct error *refuse(struct connection *connection, struct error *error)
 {
 	if (error)
 		sql_session_fail(connection->sql);
 	return error;
+}
+
+static struct error *on_query(struct connection *connection, struct message *message)
+{
+	/* A COPY reads further messages into the buffer that the text lies in. */
+	const char *text = arena_strdup(&connection->arena, message_text(message));
+
+	TRY(refuse(connection, message_end(message)));
+	TRY(refuse(connection, sql_text_from_client(connection->sql, &connection->arena, &text)));
+	return sql_run(connection->sql, text);
 }
 
 static struct error *on_parse(struct connection *connection, struct message *message)
@@ -35,6 +33,7 @@ static struct error *on_parse(struct connection *connection, struct message *mes
 	for (size_t i = 0; i < count; i++)
 		types[i] = message_32(message);
 	TRY(refuse(connection, message_end(message)));
+	TRY(refuse(connection, sql_text_from_client(connection->sql, &connection->arena, &text)));
 	TRY(sql_prepare(connection->sql, name, text, types, count));
 	wire_put_empty(&connection->wire, '1');
 	return NULL;
@@ -128,7 +127,7 @@ static struct error *on_describe(struct connection *connection, struct message *
 		TRY(sql_describe_portal(connection->sql, name, &description));
 	}
 	if (description.returns_rows)
-		reply_columns(wire, description.columns, description.column_count);
+		reply_columns(connection, description.columns, description.column_count);
 	else
 		wire_put_empty(wire, 'n');
 	return NULL;
@@ -213,7 +212,7 @@ static struct error *report(struct connection *connection, struct error *error)
 	if (connection->wire.broken)
 		return error;
 	task_clear_interrupt();
-	reply_error(&connection->wire, "ERROR", error);
+	reply_error(connection, "ERROR", error);
 	/* Internal errors, damage and failures of the system concern the operator too. */
 	if (strncmp(error->sqlstate, "XX", 2) == 0 || strncmp(error->sqlstate, "58", 2) == 0 ||
 	    error_is(error, "53100"))

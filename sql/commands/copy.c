@@ -155,6 +155,7 @@ static struct error *read_options(struct copy *copy)
 	for (size_t i = 0; i < options->column_count; i++)
 		names[i] = copy->columns[i].name;
 	options->column_names = names;
+	options->encoding = copy->session->settings.client_encoding;
 	options->table_name = statement->relation ? statement->relation->relname : NULL;
 	for (size_t i = 0; i < statement->n_options; i++) {
 		const PgQuery__DefElem *option = statement->options[i]->def_elem;
@@ -166,6 +167,8 @@ static struct error *read_options(struct copy *copy)
 		}
 		TRY(read_option(copy, option));
 	}
+	if (copy->is_binary && copy->session->settings.client_encoding)
+		return error_unsupported("binary COPY in this client_encoding");
 	if (copy->is_binary && (options->delimiter || options->null_string || options->quote ||
 				options->escape || options->header || options->force_quote ||
 				options->force_not_null || options->force_null))

@@ -130,6 +130,27 @@ def test_binary_parameters_and_results(wire):
     assert wire.talk(parse(""), bind(), describe("P"), execute(), SYNC) == "1 2 n I Z:I"
 
 
+def test_text_is_converted_to_the_clients_encoding(dial, db):
+    wire = dial(login=False)
+    wire.talk(startup(client_encoding="windows-1252"))
+    assert wire.settings["client_encoding"] == "WIN1252"
+    wire.talk(message("Q", b"create table accents (caf\xe9 text); "
+                           b"insert into accents values ('1\x80')\0"))
+    insert = parse("insert into accents values ($1), ($2) returning *")
+    values = bind(b"2\xe9", b"3\xe9", formats=[0, 1], result_formats=[1])
+    assert wire.talk(insert, values, describe("P"), execute(), SYNC) == "1 2 T D D C Z:I"
+    assert wire.rows == [[b"2\xe9"], [b"3\xe9"]] and b"caf\xe9\0" in wire.bodies["T"]
+    wire.talk(query("copy accents from stdin"), message("d", b"4\xe9\n"), COPY_DONE)
+    assert db.run("select café from accents order by 1") == [("1€",), ("2é",), ("3é",), ("4é",)]
+
+    assert wire.talk(query("select chr(937)")) == "T ERROR:22P05 Z:I"
+    assert b'"?"' in wire.bodies["E"]
+    assert wire.talk(message("Q", b"select '\x81'\0")) == "ERROR:22P05 Z:I"
+    assert wire.talk(query("set client_encoding = 'UTF-16LE'")) == "ERROR:22023 Z:I"
+    wire.talk(query("set client_encoding = utf8; select chr(937)"))
+    assert wire.rows == [["Ω".encode()]]
+
+
 def test_a_portal_is_fetched_in_parts(wire, table):
     wire.talk(query("begin"))
     assert wire.talk(parse(f"select id from {table} order by id"), bind(portal="p"),
