@@ -26,3 +26,5 @@ endforeach
 if fs.exists('sim/meson.build')
   subdir('sim')
 endif
+
+subdir('fuzz')
