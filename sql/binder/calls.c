@@ -88,6 +88,9 @@ static struct error *arrange_arguments(struct scope *scope, struct expression *c
 				: given[function->sources[i]];
 
 		TRY(coerce_implicitly(scope, &argument, type));
+		/* A later use must not give the parameter a type that this one does not expect. */
+		if (argument->kind == EXPRESSION_PARAMETER)
+			TRY(coerce_unknown(scope, &argument));
 		expression_list_add(arena, &call->arguments, argument);
 	}
 	return NULL;

@@ -91,6 +91,7 @@ static struct error *open_list(struct index_scan *scan)
 	const struct index_range *range = range_of(scan);
 	struct iterator *base = &scan->base;
 	unsigned order = index_column_order(&range->index->columns[range->equal.count]);
+	type_oid type = type_get(range->list->type)->element;
 	struct value array;
 
 	TRY(evaluate(base->execution, &base->context, range->list, &array));
@@ -105,9 +106,9 @@ static struct error *open_list(struct index_scan *scan)
 		if (element.is_null)
 			continue;
 		base->key.size = base->row.size = 0;
-		key_append(&base->key, array_element_type(array), element,
+		key_append(&base->key, type, element,
 			   range->backward ? order ^ KEY_DESCENDING : order);
-		key_append(&base->row, array_element_type(array), element, order);
+		key_append(&base->row, type, element, order);
 		TRY(execution_tick(base->execution));
 		TRY(sorter_add(scan->list,
 			       (struct record){bytes_slice(&base->key), bytes_slice(&base->row)}));
