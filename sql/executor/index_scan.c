@@ -86,35 +86,65 @@ static struct error *open_between(struct index_scan *scan)
 	return NULL;
 }
 
-static struct error *open_list(struct index_scan *scan)
+static struct error *add_to_list(struct index_scan *scan, type_oid type, struct value value)
 {
 	const struct index_range *range = range_of(scan);
-	struct iterator *base = &scan->base;
 	unsigned order = index_column_order(&range->index->columns[range->equal.count]);
-	type_oid type = type_get(range->list->type)->element;
+	struct iterator *base = &scan->base;
+
+	if (value.is_null)
+		return NULL;
+	base->key.size = base->row.size = 0;
+	key_append(&base->key, type, value, range->backward ? order ^ KEY_DESCENDING : order);
+	key_append(&base->row, type, value, order);
+	TRY(execution_tick(base->execution));
+	return sorter_add(scan->list,
+			  (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
+}
+
+static struct error *add_array(struct index_scan *scan, const struct expression *list)
+{
+	type_oid type = type_get(list->type)->element;
 	struct value array;
 
-	TRY(evaluate(base->execution, &base->context, range->list, &array));
-	if (array.is_null)
-		return NULL;
-	if (!scan->list)
-		scan->list = ARENA_NEW(base->execution->arena, struct sorter);
-	sorter_begin(scan->list, work_memory(), 0);
-	for (size_t i = 0; i < array_count(array); i++) {
-		struct value element = array_element(array, i);
+	TRY(evaluate(scan->base.execution, &scan->base.context, list, &array));
+	for (size_t i = 0; !array.is_null && i < array_count(array); i++)
+		TRY(add_to_list(scan, type, array_element(array, i)));
+	return NULL;
+}
 
-		if (element.is_null)
-			continue;
-		base->key.size = base->row.size = 0;
-		key_append(&base->key, type, element,
-			   range->backward ? order ^ KEY_DESCENDING : order);
-		key_append(&base->row, type, element, order);
-		TRY(execution_tick(base->execution));
-		TRY(sorter_add(scan->list,
-			       (struct record){bytes_slice(&base->key), bytes_slice(&base->row)}));
+static struct error *add_subquery(struct index_scan *scan, const struct subquery *subquery)
+{
+	const struct expression *element = subquery->result->arguments[1];
+	struct iterator *base = &scan->base;
+	struct value value;
+	bool found;
+
+	TRY(node_start(base->execution, subquery->plan));
+	for (;;) {
+		TRY(node_next(base->execution, subquery->plan, &found));
+		if (!found)
+			return NULL;
+		arena_reset(&base->arena);
+		TRY(evaluate(base->execution, &base->context, element, &value));
+		TRY(add_to_list(scan, element->type, value));
 	}
+}
+
+static struct error *open_list(struct index_scan *scan)
+{
+	const struct expression *list = range_of(scan)->list;
+	bool is_subquery =
+		list->kind == EXPRESSION_SUBQUERY && list->subquery->kind == SUBQUERY_ANY;
+
 	scan->list_is_open = true;
 	scan->prefix_size = scan->low.size;
+	if (scan->list && (is_subquery || expression_is_invariant(list)))
+		return sorter_rewind(scan->list);
+	if (!scan->list)
+		scan->list = ARENA_NEW(scan->base.execution->arena, struct sorter);
+	sorter_begin(scan->list, work_memory(), 0);
+	TRY(is_subquery ? add_subquery(scan, list->subquery) : add_array(scan, list));
 	return sorter_finish(scan->list);
 }
 

@@ -13,6 +13,7 @@ struct entry {
 };
 
 struct run {
+	uint64_t start, end;
 	struct spool_reader reader;
 	struct record record;
 };
@@ -76,19 +77,16 @@ void sorter_begin(struct sorter *sorter, size_t memory, uint64_t bound)
 	sorter->memory = memory;
 	sorter->bound = bound < memory ? bound : 0;
 	sorter->runs.size = 0;
-	sorter->position = 0;
-	sorter->has_read = false;
 }
 
 static struct error *write_run(struct sorter *sorter)
 {
-	uint64_t start = spool_size(&sorter->spool);
-	struct run run = {0};
+	struct run run = {.start = spool_size(&sorter->spool)};
 
 	sort_entries(sorter);
 	for (size_t i = 0; i < entry_count(sorter); i++)
 		TRY(spool_append(&sorter->spool, record_of(&entries_of(sorter)[i])));
-	spool_reader_start_range(&run.reader, &sorter->spool, start, spool_size(&sorter->spool));
+	run.end = spool_size(&sorter->spool);
 	bytes_append(&sorter->runs, &run, sizeof(run));
 	forget_entries(sorter);
 	return task_check_interrupt();
@@ -157,26 +155,32 @@ static void sift_down(struct sorter *sorter, size_t parent)
 	}
 }
 
-struct error *sorter_finish(struct sorter *sorter)
+struct error *sorter_rewind(struct sorter *sorter)
 {
 	bool found;
 
-	stat_add(run_count(sorter) ? STAT_SORTS_ON_DISK : STAT_SORTS_IN_MEMORY, 1);
-	if (run_count(sorter) == 0) {
-		sort_entries(sorter);
-		return NULL;
-	}
-	if (entry_count(sorter) > 0)
-		TRY(write_run(sorter));
+	sorter->position = 0;
+	sorter->has_read = false;
 	sorter->live_runs = run_count(sorter);
 	for (size_t i = sorter->live_runs; i-- > 0;) {
 		struct run *run = &runs_of(sorter)[i];
 
+		spool_reader_start_range(&run->reader, &sorter->spool, run->start, run->end);
 		TRY(spool_read(&run->reader, &run->record, &found));
 		ASSERT(found);
 		sift_down(sorter, i);
 	}
 	return NULL;
+}
+
+struct error *sorter_finish(struct sorter *sorter)
+{
+	stat_add(run_count(sorter) ? STAT_SORTS_ON_DISK : STAT_SORTS_IN_MEMORY, 1);
+	if (run_count(sorter) == 0)
+		sort_entries(sorter);
+	else if (entry_count(sorter) > 0)
+		TRY(write_run(sorter));
+	return sorter_rewind(sorter);
 }
 
 static struct error *merge_next(struct sorter *sorter, struct record *record, bool *found)

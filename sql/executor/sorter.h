@@ -27,6 +27,9 @@ void sorter_begin(struct sorter *sorter, size_t memory, uint64_t bound);
 MUST_USE struct error *sorter_add(struct sorter *sorter, struct record record);
 MUST_USE struct error *sorter_finish(struct sorter *sorter);
 
+/* Goes back to the first record. */
+MUST_USE struct error *sorter_rewind(struct sorter *sorter);
+
 /* The record lasts until the next call. */
 MUST_USE struct error *sorter_next(struct sorter *sorter, struct record *record, bool *found);
 void sorter_destroy(struct sorter *sorter);

@@ -78,8 +78,7 @@ static struct expression *membership_test(const struct expression *condition)
 	const struct subquery *subquery = condition->subquery;
 
 	if (subquery->kind != SUBQUERY_ANY || subquery->query->outer_columns.count > 0 ||
-	    expression_comparison(subquery->result) != COMPARISON_EQUAL ||
-	    type_get(subquery->result->arguments[1]->type)->array == TYPE_INVALID)
+	    expression_comparison(subquery->result) != COMPARISON_EQUAL)
 		return NULL;
 	return subquery->result;
 }
@@ -320,24 +319,6 @@ struct access_estimate estimate_access(struct planner *planner, const struct sou
 	};
 }
 
-/* The subquery's only use is as this list, so it is made to give an array, once. */
-static struct expression *subquery_as_array(struct planner *planner, const struct term *term)
-{
-	struct statement *statement = planner->statement;
-	struct expression *array = expression_new(planner->arena, EXPRESSION_SUBQUERY,
-						  type_get(term->value->type)->array, NULL, 0);
-
-	array->traits = TRAIT_SUBQUERY;
-	array->subquery = term->condition->subquery;
-	array->subquery->kind = SUBQUERY_ARRAY;
-	array->subquery->result = term->value;
-	array->cache = (slot_number)statement->slot_count;
-	for (size_t i = 0; i < 2; i++)
-		APPEND(planner->arena, statement->slots, statement->slot_count,
-		       (struct slot_use){0});
-	return array;
-}
-
 static struct expression *list_of(struct planner *planner, const struct term *term)
 {
 	struct expression_list choices = term->choices;
@@ -346,8 +327,7 @@ static struct expression *list_of(struct planner *planner, const struct term *te
 		return expression_new(planner->arena, EXPRESSION_ARRAY,
 				      type_get(choices.items[0]->type)->array, choices.items,
 				      choices.count);
-	return term->condition->kind == EXPRESSION_SUBQUERY ? subquery_as_array(planner, term)
-							    : term->value;
+	return term->condition->kind == EXPRESSION_SUBQUERY ? term->condition : term->value;
 }
 
 static struct index_range make_range(struct planner *planner, const struct path *path)

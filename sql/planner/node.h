@@ -45,7 +45,7 @@ struct index_bound {
 struct index_range {
 	const struct index *index;
 	struct expression_list equal;
-	struct expression *list; /* an array */
+	struct expression *list; /* an array, or "column IN (SELECT ...)" */
 	struct index_bound low, high;
 	bool backward;
 	bool is_single; /* at most one row can match */

@@ -139,11 +139,13 @@ def test_oracle_functions_and_names(db):
     ("select count(*), count(a.id), count(b.id) from big a full join big b"
      " on a.note = 'note ' || nullif(b.id + 100, 200)", "hash tables spilled",
      [(ROWS + 101, ROWS, ROWS)]),
+    ("select (select count(*) from big where kind = s.id and id in (select id + 1 from big))"
+     " from small s where id < 2 order by id", "sorts (disk)", [(ROWS // 10,), (ROWS // 10 - 1,)]),
     ("with b as (select * from big) select sum(id) from b union all select count(note) from b",
      "temporary bytes written", [(ROWS * (ROWS + 1) // 2,), (ROWS,)]),
     ("update big set note = note returning id", "temporary bytes written",
      [(n,) for n in range(1, ROWS + 1)]),
-], ids=["sort", "distinct", "except", "group", "join", "with", "returning"])
+], ids=["sort", "distinct", "except", "group", "join", "in", "with", "returning"])
 def test_work_past_its_memory_goes_to_disk(db, sql, counter, expected):
     assert db.run(sql) == expected
     assert statistic(db, counter) > 0
