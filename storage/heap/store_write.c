@@ -1,5 +1,4 @@
 /* Locks, updates or deletes the row in one slot, in place. */
-#include "common/clock.h"
 #include "common/statistics.h"
 #include "storage/heap/itl.h"
 #include "storage/heap/store.h"
@@ -18,6 +17,9 @@ struct attempt {
 	struct page_edit edit;
 	struct buffer *undo;
 	struct xid blocker; /* set if the attempt must be made again, after that one's end */
+	/* Set in its place if the transaction list is full: any one of these must end. */
+	struct xid *occupants;
+	size_t occupant_count;
 };
 
 /* An update's undo keeps only the stretch of the row that differs. */
@@ -179,7 +181,9 @@ static struct error *attempt_pinned(struct attempt *attempt)
 	TRY(itl_claim(attempt->heap, attempt->transaction, &attempt->edit, &itl));
 	if (itl == NO_ITL) {
 		stat_add(STAT_ITL_WAITS, 1);
-		attempt->blocker = page->itl[random_below(page->itl_count)].xid;
+		attempt->occupants = ARENA_ARRAY(attempt->arena, struct xid, page->itl_count);
+		for (unsigned i = 0; i < page->itl_count; i++)
+			attempt->occupants[attempt->occupant_count++] = page->itl[i].xid;
 		return NULL;
 	}
 	TRY(decide(attempt));
@@ -190,6 +194,7 @@ static struct error *attempt_once(struct attempt *attempt)
 {
 	*attempt->result = (struct store_result){0};
 	attempt->blocker = (struct xid){0};
+	attempt->occupant_count = 0;
 	attempt->undo = NULL;
 	TRY(page_edit_open(attempt->transaction->engine,
 			   heap_ref(attempt->heap, attempt->write->address.block), &attempt->edit));
@@ -199,6 +204,16 @@ static struct error *attempt_once(struct attempt *attempt)
 	if (attempt->undo)
 		buffer_release(attempt->undo);
 	return error;
+}
+
+static struct error *wait_for_turn(const struct attempt *attempt)
+{
+	bool no_wait = attempt->write->wait != ROW_WAIT;
+
+	if (attempt->blocker.segment)
+		return transaction_wait_for(attempt->transaction, attempt->blocker, no_wait);
+	return transaction_wait_for_any(attempt->transaction, attempt->occupants,
+					attempt->occupant_count, no_wait);
 }
 
 struct error *store_write(const struct heap *heap, struct transaction *transaction,
@@ -214,9 +229,9 @@ struct error *store_write(const struct heap *heap, struct transaction *transacti
 
 		if (engine_outlast_reconfiguration(transaction->engine, &error))
 			continue;
-		if (error || !attempt.blocker.segment)
+		if (error || (!attempt.blocker.segment && !attempt.occupant_count))
 			return error;
-		error = transaction_wait_for(transaction, attempt.blocker, write->wait != ROW_WAIT);
+		error = wait_for_turn(&attempt);
 		if (write->wait == ROW_SKIP && error_is(error, "55P03")) {
 			error_free(error);
 			result->outcome = STORE_SKIPPED;

@@ -93,6 +93,10 @@ bool transaction_just_noted_room(const struct transaction *transaction, block_ad
 /* Waits until another transaction has ended; rolls it back if it is dead. Hold no pin. */
 MUST_USE struct error *transaction_wait_for(struct transaction *transaction, struct xid other,
 					    bool no_wait);
+/* The same for whichever of several ends first. */
+MUST_USE struct error *transaction_wait_for_any(struct transaction *transaction,
+						const struct xid *others, size_t count,
+						bool no_wait);
 
 /* Undoes, newest first, the changes after `point`, and leaves `newest` at the last that stays. */
 MUST_USE struct error *undo_roll_back(struct engine *engine, struct xid xid,
