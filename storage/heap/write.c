@@ -83,7 +83,14 @@ static struct error *compare_and_write(const struct heap *heap, const struct sna
 		TRY(require_unchanged(heap, snapshot, write->seen.address, arena));
 	TRY(chain_read(heap, &now, locked->found, arena, &result->current));
 	if (!slice_equal(result->current, write->seen.data)) {
-		result->outcome = locked->was_own ? ROW_ALREADY_WRITTEN : ROW_CHANGED;
+		struct row before = {.data = result->current};
+
+		/* The statement may only have locked the row, after another changed it. */
+		now.own_changes = snapshot->own_changes;
+		if (locked->was_own)
+			TRY(heap_fetch(heap, &now, write->seen.address, READ_ONLY, arena, &before));
+		result->outcome = slice_equal(before.data, result->current) ? ROW_CHANGED
+									    : ROW_ALREADY_WRITTEN;
 		return NULL;
 	}
 	if (write->action == ROW_LOCK)
