@@ -281,8 +281,11 @@ static void answer(struct cgs *cgs, const struct request *request, struct bytes 
 
 	if (error)
 		encode_failure(error, reply);
-	/* An error that comes of our own stop is not the caller's, who sees the incarnation end. */
-	if (!cgs->stopping)
+	/*
+	 * An error that comes of our own stop is not the caller's, who sees the incarnation end.
+	 * The layers above stop first, and say so with 57P01.
+	 */
+	if (!cgs->stopping && !error_is(error, "57P01"))
 		send_in_chunks(cgs, request->from,
 			       (struct frame){.kind = error ? FRAME_FAILURE : FRAME_REPLY,
 					      .incarnation = request->incarnation,
