@@ -57,7 +57,7 @@ static void add_chunk(struct arena *arena, size_t least)
 	if (chunk && chunk->capacity >= least) {
 		arena->spare = NULL;
 	} else {
-		size_t capacity = MIN(MAX(arena->size, FIRST_CHUNK), LARGEST_CHUNK);
+		size_t capacity = MIN(MAX(arena->size + least, FIRST_CHUNK), LARGEST_CHUNK);
 
 		capacity = MAX(capacity, least);
 		chunk = xmalloc(sizeof(*chunk) + capacity);

@@ -24,7 +24,8 @@ struct life {
 	struct redo *redo;
 	uint64_t incarnation; /* the newest that it entered */
 	uint64_t completed_incarnation, ended_incarnation;
-	bool has_left;
+	bool is_leaving; /* its locks count no longer */
+	bool has_left;   /* it is closing its slot, or has */
 };
 
 struct cluster {

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "cgs/state.h"
 #include "dlm/manager.h"
 #include "storage/redo/thread.h"
 #include "tests/sim/disk.h"
@@ -12,6 +13,7 @@
 WRAP(cgs_create);
 WRAP(cgs_leave);
 WRAP(cgs_on_message);
+WRAP(close_slot);
 WRAP(dlm_create);
 WRAP(dlm_destroy);
 WRAP(redo_create);
@@ -106,8 +108,14 @@ struct cgs *__wrap_cgs_create(struct runtime *runtime, const struct cgs_options 
 
 struct error *__wrap_cgs_leave(struct cgs *cgs)
 {
-	this_life()->has_left = true;
+	this_life()->is_leaving = true;
 	return __real_cgs_leave(cgs);
+}
+
+struct error *__wrap_close_slot(struct cgs *cgs, bool as_leaver)
+{
+	this_life()->has_left = true;
+	return __real_close_slot(cgs, as_leaver);
 }
 
 struct dlm *__wrap_dlm_create(struct runtime *runtime, struct cgs *cgs)
@@ -142,7 +150,7 @@ static enum lock_mode mode_held(const struct lock_table *table, struct resource_
 
 static bool holds_locks(const struct life *life)
 {
-	return life && life->state != MEMBER_DOWN && life->dlm && !life->has_left;
+	return life && life->state != MEMBER_DOWN && life->dlm && !life->is_leaving;
 }
 
 /* Invariant 1, on what the owners believe. No thread is ever suspended inside a table. */

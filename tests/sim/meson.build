@@ -4,6 +4,7 @@ wrapped = [
   'cgs_create',
   'cgs_leave',
   'cgs_on_message',
+  'close_slot',
   'dlm_create',
   'dlm_destroy',
   'redo_create',
