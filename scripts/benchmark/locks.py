@@ -1,0 +1,80 @@
+"""Measurements of the lock manager, through dbms_lock on three instances."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from typing import Any
+
+from .loads import Options, log_options, logged_transactions, pgbench, script
+from .servers import Failure, Server
+
+HELD_LOCKS = 100_000
+
+
+@contextmanager
+def session(server: Server, instance: int) -> Iterator[Any]:
+    import psycopg2  # Here, since scripts/bench installs it only after it has started.
+
+    with closing(psycopg2.connect(server.addresses[instance - 1])) as connection:
+        connection.autocommit = True
+        yield connection.cursor()
+
+
+def value(cursor: Any, query: str) -> Any:
+    cursor.execute(query)
+    return cursor.fetchone()[0]
+
+
+def deadlock(server: Server, options: Options) -> float:
+    """Returns the milliseconds from the request that closes a cycle until a victim is told."""
+    def take_next(number: int, cursor: Any) -> float | None:
+        status = value(cursor, f"select dbms_lock.request({(number + 1) % 3})")
+        ended = time.monotonic()
+        cursor.execute("select dbms_lock.release(n) from generate_series(0, 2) n")
+        return ended if status == 2 else None
+
+    with session(server, 1) as first, session(server, 2) as second, session(server, 3) as third:
+        cursors = [first, second, third]
+        for number, cursor in enumerate(cursors):
+            value(cursor, f"select dbms_lock.request({number})")
+        with ThreadPoolExecutor(3) as pool:
+            started = time.monotonic()
+            victims = [ended for ended in pool.map(take_next, range(3), cursors) if ended]
+    if len(victims) != 1:
+        raise Failure(f"a deadlock had {len(victims)} victims")
+    return 1000 * (victims[0] - started)
+
+
+def median_latency(server: Server, query: str) -> float:
+    pgbench(server.addresses[0], 1, 1, "--protocol=prepared", *log_options(server),
+            script(server, "latency", f"{query};\n"))
+    return statistics.median(taken for _, taken in logged_transactions(server))
+
+
+def remote_grant(server: Server, options: Options) -> float:
+    """Returns what a remote master adds to a lock and release, in round trips of an empty query."""
+    with session(server, 1) as cursor:
+        cursor.execute("select dbms_lock.request(n) from generate_series(100, 199) n")
+        names = [value(cursor, "select min(resource_name) from v$dlm_ress"
+                       f" where resource_name like 'UL:%' and master_node = {master}")
+                 for master in (1, 2)]
+        cursor.execute("select dbms_lock.release(n) from generate_series(100, 199) n")
+    local, remote = (
+        median_latency(server, f"select dbms_lock.request({lock}), dbms_lock.release({lock})")
+        for lock in (name.split(":")[1] for name in names))
+    return (remote - local) / median_latency(server, "")
+
+
+def rebuild(server: Server, options: Options) -> float:
+    """Returns the milliseconds of the whole reconfiguration after a kill."""
+    with session(server, 1) as cursor:
+        each_lock = f"from generate_series(1, {HELD_LOCKS}) n"
+        if value(cursor, f"select sum(dbms_lock.request(n)) {each_lock}") != 0:
+            raise Failure("not all locks were granted")
+        server.command("evict", 3, "--how", "kill")
+        taken = value(cursor, "select total_ms from v$reconfiguration order by incarnation desc")
+        cursor.execute(f"select dbms_lock.release(n) {each_lock}")
+    server.command("start", 3)
+    return float(taken)
