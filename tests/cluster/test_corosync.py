@@ -4,12 +4,14 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from faults import SANITIZED, SETTINGS, bank_load, evict, losing, slow
 from harness import wait_until
+from test_coherence import loop_device
 from workloads import FULL, short_or_full
 
 pytestmark = [pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root"),
@@ -170,3 +172,21 @@ def test_a_node_is_added_and_all_are_restarted_in_turn(make_network):
             bank.restart()
         assert cluster.value(3, "select count(*) from gv$reconfiguration "
                                 "where evicted is not null") == 0
+
+
+@slow
+def test_a_node_whose_disk_fails_leaves(make_network):
+    cluster, _ = make_network(3)
+    cluster.stop(*cluster.nodes)
+    os.truncate(cluster.image, cluster.image.stat().st_size + (256 << 20))
+    with ExitStack() as stack:
+        devices = {number: stack.enter_context(loop_device(cluster.image))
+                   for number in cluster.nodes}
+        for number, device in devices.items():
+            cluster.configure(number, {"image": device, "lock_file": cluster.dir / "slots.lock"})
+        cluster.start()
+        # The flag belongs to the device, and would outlast this test's use of it.
+        stack.callback(subprocess.run, ["blockdev", "--setrw", devices[2]], check=True)
+        with bank_load(cluster) as bank, losing(bank, 2):
+            subprocess.run(["blockdev", "--setro", devices[2]], check=True)
+        assert "could not write" in cluster.alert_log(2)
