@@ -160,26 +160,6 @@ def tail_latency(server: Server, options: Options) -> float:
     return percentiles[98] / percentiles[49]
 
 
-def pause_after_kill(server: Server, options: Options) -> float:
-    """Returns, in milliseconds, the longest transaction of a survivor that spans or follows it."""
-    need_pgbench_tables(server, options)
-    seconds = max(options.seconds, 3)
-    with ThreadPoolExecutor(3) as pool:
-        *survivors, victim = [
-            pool.submit(pgbench, address, CLIENTS // 3, seconds, "--protocol=prepared",
-                        *(log_options(server) if number < 3 else []))
-            for number, address in enumerate(server.addresses, 1)]
-        time.sleep(seconds / 2)
-        killed = time.time()
-        server.command("evict", 3, "--how", "kill")
-        for survivor in survivors:
-            survivor.result()
-        if victim.exception() is None:
-            raise Failure("the clients of instance 3 outlived it")
-    server.command("start", 3)
-    return 1000 * max(taken for ended, taken in logged_transactions(server) if ended > killed)
-
-
 # sysbench
 
 

@@ -1,5 +1,6 @@
 """The servers that are measured. Each is durable, has 1 GB of buffers and listens on loopback."""
 
+import json
 import os
 import pwd
 import shutil
@@ -67,11 +68,13 @@ class Server:
     database: str
     ports: list[int]  # One for each instance.
     loaded: set[str] = field(default_factory=set)
+    hosts: list[str] = field(default_factory=list)  # Likewise; loopback if there is none.
 
     @property
     def addresses(self) -> list[str]:
-        return [f"host=127.0.0.1 port={port} user=admin dbname={self.database}"
-                for port in self.ports]
+        hosts = self.hosts or ["127.0.0.1"] * len(self.ports)
+        return [f"host={host} port={port} user=admin dbname={self.database}"
+                for host, port in zip(hosts, self.ports)]
 
     def sql(self, *statements: str, instance: int = 1) -> str:
         commands = [f"--command={statement}" for statement in statements]
@@ -82,12 +85,17 @@ class Server:
 
 
 @contextmanager
-def paraserv(folder: Path, nodes: int, settings: Sequence[str]) -> Iterator[Server]:
+def paraserv(folder: Path, nodes: int, settings: Sequence[str],
+             monitor: str = "local") -> Iterator[Server]:
     server = Server("paraserv", folder, "paraserv", free_ports(nodes))
     options = [f"--set={setting}"
                for setting in ("auth=trust", f"db_block_buffers={BUFFERS}", *settings)]
     try:
-        server.command("up", "--nodes", nodes, "--port", server.ports[0], *options)
+        server.command("up", "--nodes", nodes, "--port", server.ports[0], "--monitor", monitor,
+                       *options)
+        instances = json.loads(server.command("status", "--json"))["instances"]
+        server.hosts = [instance["host"] for instance in instances]
+        server.ports = [instance["port"] for instance in instances]
         yield server
     finally:
         if (folder / "paraserv.conf").exists():
