@@ -226,8 +226,11 @@ static struct error *return_to(struct sql_session *session, struct mark mark)
 			abort_block(session);
 			return error;
 		}
+	} else {
+		/* Undone changes keep their table locks: recovery would visit their blocks again.
+		 */
+		table_locks_rewind(session, mark.table_locks);
 	}
-	table_locks_rewind(session, mark.table_locks);
 	settings_rewind(session, mark.settings);
 	transaction->characteristics.read_only = mark.read_only;
 	session_end_reading(session);

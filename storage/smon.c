@@ -22,7 +22,7 @@ struct smon {
 
 	struct latch latch;
 	struct wait_queue wake;
-	bool reconfigured;
+	bool must_review;
 	bool is_recoverer; /* of any reconfiguration since SMON last looked */
 };
 
@@ -31,11 +31,19 @@ static struct error *on_reconfigured(void *context, const struct cgs_reconfigura
 	struct smon *smon = context;
 
 	latch_acquire(&smon->latch);
-	smon->reconfigured = true;
+	smon->must_review = true;
 	smon->is_recoverer |= change->recoverer == smon->engine->self;
 	wake_all(&smon->wake);
 	latch_release(&smon->latch);
 	return NULL;
+}
+
+void smon_request_review(struct smon *smon)
+{
+	latch_acquire(&smon->latch);
+	smon->must_review = true;
+	wake_all(&smon->wake);
+	latch_release(&smon->latch);
 }
 
 struct smon *smon_create(struct engine *engine)
@@ -104,14 +112,14 @@ static void run_monitor(void *argument)
 		struct wait tick = next_tick();
 
 		latch_acquire(&smon->latch);
-		if (!smon->reconfigured)
+		if (!smon->must_review)
 			wait_for(&smon->wake, &smon->latch, &tick);
-		bool reconfigured = smon->reconfigured;
+		bool must_review = smon->must_review;
 		bool is_recoverer = smon->is_recoverer;
 
-		smon->reconfigured = smon->is_recoverer = false;
+		smon->must_review = smon->is_recoverer = false;
 		latch_release(&smon->latch);
-		if (reconfigured)
+		if (must_review)
 			report_failure(keeper_review(smon->engine), "review prepared transactions");
 		if (is_recoverer)
 			report_failure(recover(smon), "finish recovery");

@@ -12,3 +12,6 @@ void smon_start(struct smon *smon);
 /* Returns whether it was running. */
 bool smon_stop(struct smon *smon);
 void smon_destroy(struct smon *smon);
+
+/* Has SMON look again at the prepared transactions that this instance keeps. Never waits. */
+void smon_request_review(struct smon *smon);

@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/hash.h"
 #include "dlm/enqueue.h"
+#include "storage/smon.h"
 #include "storage/transaction/keeper.h"
 #include "storage/undo/table.h"
 
@@ -186,5 +187,10 @@ struct error *prepared_finish(struct engine *engine, const char *gid, bool commi
 	if (!error)
 		error = decide(engine, xid, commit);
 	enqueue_release_all(&locks);
-	return error ? error : keeper_review_everywhere(engine);
+	TRY(error);
+	error = keeper_review_everywhere(engine);
+	/* It is decided, so its locks must go even if this session was cancelled. */
+	if (error)
+		smon_request_review(engine->smon);
+	return error;
 }

@@ -36,7 +36,8 @@ MUST_USE struct error *transaction_rollback(struct transaction *transaction);
 typedef uint32_t savepoint;
 savepoint transaction_savepoint(const struct transaction *transaction);
 
-/* Undoes the later changes, and with them their row locks. The transaction stays open. */
+/* Undoes the later changes, and with them their row locks. The transaction stays open, and
+ * the tables of those changes must not be dropped until it ends. */
 MUST_USE struct error *transaction_rollback_to(struct transaction *transaction, savepoint point);
 
 /* How long a wait for another transaction may last, in milliseconds; 0 is for ever. */

@@ -68,15 +68,34 @@ static void move_head(struct ring *ring, struct ring_extent *extent)
 	ring->statistics.wraps++;
 }
 
+static struct ring_extent *extent_after(struct ring *ring, struct ring_extent *extent)
+{
+	return LIST_AFTER(&ring->extents, extent, struct ring_extent, link)
+		       ?: LIST_FRONT(&ring->extents, struct ring_extent, link);
+}
+
 /* Enters the next extent, if all its transactions ended at or before `scn`. */
 static bool reuse_next(struct ring *ring, scn_t scn)
 {
 	latch_acquire(&ring->latch);
-	struct ring_extent *next = LIST_AFTER(&ring->extents, ring->head, struct ring_extent, link);
-
-	if (!next)
-		next = LIST_FRONT(&ring->extents, struct ring_extent, link);
+	struct ring_extent *next = extent_after(ring, ring->head);
 	bool reusable = next->users == 0 && next->newest_end <= scn;
+
+	if (reusable)
+		move_head(ring, next);
+	latch_release(&ring->latch);
+	return reusable;
+}
+
+/* For a ring that cannot grow: one idle transaction must not stop all others. */
+static bool reuse_any(struct ring *ring)
+{
+	latch_acquire(&ring->latch);
+	struct ring_extent *next = extent_after(ring, ring->head);
+
+	while (next->users && next != ring->head)
+		next = extent_after(ring, next);
+	bool reusable = next->users == 0;
 
 	if (reusable)
 		move_head(ring, next);
@@ -113,7 +132,7 @@ static struct error *advance_head(struct engine *engine, struct ring *ring)
 	struct error *error = splice_extent(engine, ring);
 
 	/* Writers go before readers: an old snapshot may now get "snapshot too old". */
-	if (error && reuse_next(ring, SCN_INFINITE)) {
+	if (error && reuse_any(ring)) {
 		error_free(error);
 		return NULL;
 	}

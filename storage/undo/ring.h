@@ -1,7 +1,8 @@
 /*
  * The ring of extents in which a rollback segment keeps its undo. The head uses them in order. It
  * enters the next only if no open transaction has undo there; while the segment may still grow, it
- * also spares undo that a snapshot could need, and splices a new extent in.
+ * also spares undo that a snapshot could need, and splices a new extent in. Only a ring that cannot
+ * grow skips an extent.
  *
  * The order lives in memory alone: after a start any order will do.
  */

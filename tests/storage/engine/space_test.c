@@ -196,6 +196,21 @@ static void a_full_rollback_segment_fails_the_statement(void **state)
 	rig_destroy(rig);
 }
 
+static void an_idle_transaction_does_not_fill_its_rollback_segment(void **state)
+{
+	struct rig *rig = rig_create();
+
+	fixture_set(rig->fixture, "rollback_max_size", "128K");
+	rig_start(rig, 1);
+	fill(&rig->sessions[1], 1, 1, 3000);
+	session_end(&rig->sessions[1], true);
+	fill(&rig->sessions[0], 0, 1, 50);
+	rewrite(&rig->sessions[1], 1, 100, 3000);
+	session_end(&rig->sessions[0], false);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
 /* A reader holds the horizon back, so the key's dead entries fill several leaves. */
 static void a_key_that_spans_leaves_stays_unique(void **state)
 {
@@ -230,6 +245,7 @@ int main(void)
 		cmocka_unit_test(a_reader_rolls_a_reused_slot_back),
 		cmocka_unit_test(overwritten_undo_gives_snapshot_too_old),
 		cmocka_unit_test(a_full_rollback_segment_fails_the_statement),
+		cmocka_unit_test(an_idle_transaction_does_not_fill_its_rollback_segment),
 		cmocka_unit_test(a_key_that_spans_leaves_stays_unique),
 	};
 
