@@ -126,8 +126,8 @@ static void end_grace(struct deferred *deferred)
 }
 
 /*
- * One use of a block is often several pins: an update fetches its row, and then writes it. So a task
- * that waited for a grant keeps the element open until its worker's turn ends.
+ * One use of a block is often several pins: an update fetches its row, and then writes it. So a
+ * task that waited for a grant keeps the element open until its worker's turn ends.
  */
 static void begin_grace(struct lock_element *element)
 {

@@ -109,19 +109,19 @@ NEW_ERROR struct error *instance_stopping(void);
 /* ---- element.c: getting a lock. storage/coherence.h describes the operations. ---- */
 
 struct element *element_create(void *context, struct element_name name);
-void element_destroy(struct element *element);
-MUST_USE struct error *element_enter(struct element *element, block_address address,
+void element_destroy(struct element *base);
+MUST_USE struct error *element_enter(struct element *base, block_address address,
 				     enum element_mode mode, instance_id *holder);
-bool element_try_enter(struct element *element, enum element_mode mode);
-void element_leave(struct element *element);
-void element_solicit(struct element *element, enum element_mode mode);
-void element_settle(struct element *element);
+bool element_try_enter(struct element *base, enum element_mode mode);
+void element_leave(struct element *base);
+void element_solicit(struct element *base, enum element_mode mode);
+void element_settle(struct element *base);
 /* These three have the latch held. The first lets waiters in, or has one of them make a request. */
 void element_advance(struct lock_element *element);
 void element_set_mode(struct lock_element *element, enum element_mode mode);
-void element_fail_waiters(void *context, struct element *element);
+void element_fail_waiters(void *context, struct element *base);
 /* Frees it without a word to the lock manager, which has stopped. */
-void element_forget(void *context, struct element *element);
+void element_forget(void *context, struct element *base);
 
 /* ---- ping.c: giving it up ---- */
 
@@ -136,7 +136,7 @@ void ping_for_fairness(struct lock_element *element);
 /* ---- block_server.c ---- */
 
 void block_server_init(struct cachefusion *fusion);
-MUST_USE struct error *block_server_fetch(struct element *element, instance_id holder,
+MUST_USE struct error *block_server_fetch(struct element *base, instance_id holder,
 					  const struct block_request *request,
 					  struct block_reading *reading);
 

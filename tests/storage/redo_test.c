@@ -179,8 +179,8 @@ static void damage_before_the_end_is_not_taken_for_the_end(void **state)
 	struct log log;
 
 	log_create(&log);
-	for (char letter = 'a'; letter <= 'c'; letter++)
-		redo_flush(log.redo, append(&log, letter, 10));
+	for (const char *letter = "abc"; *letter; letter++)
+		redo_flush(log.redo, append(&log, *letter, 10));
 	lose_block(&log, 1);
 	assert_sqlstate(read_log(&log), "XX001");
 	log_destroy(&log);

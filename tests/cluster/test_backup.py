@@ -1,0 +1,86 @@
+"""Backups under load, and restores: alone, with the archive, and to an SCN."""
+
+import shutil
+
+import pytest
+
+from harness import wait_until
+from test_bank import Bank
+from workloads import in_background
+
+
+@pytest.fixture
+def backup(tmp_path):
+    yield tmp_path / "backup"
+    shutil.rmtree(tmp_path)
+
+
+def test_a_backup_under_load_restores_with_and_without_the_archive(make_cluster, backup):
+    cluster = make_cluster(settings={"log_file_size": "32M", "log_archive_dest": "archive"})
+    bank = Bank(cluster, seed=1)
+    try:
+        bank.open()
+        bank.wait_for_progress()
+        before = dict(bank.acknowledged)
+        backing_up = in_background(cluster.paraserv, "backup", "--to", backup)
+        bank.kill(2)
+        backing_up.result()
+        bank.restart()
+        bank.wait_for_progress()
+        bank.close()
+    finally:
+        bank.closed.set()
+    cluster.kill(3)
+    wait_until(lambda: "recovered redo thread 3" in cluster.alert_log(1) + cluster.alert_log(2))
+    cluster.stop(1, 2)
+    assert "already holds" in cluster.paraserv("restore", "--from", backup, expect=1).stderr
+
+    cluster.image.unlink()
+    assert "and the archive" in cluster.paraserv("restore", "--from", backup).stdout
+    cluster.start(1)
+    bank.assert_books_are_right(cluster.connect(1))
+    cluster.check()
+
+    shutil.rmtree(cluster.dir)
+    assert "backup alone" in cluster.paraserv("restore", "--from", backup).stdout
+    cluster.start(2)
+    bank.in_doubt |= bank.acknowledged
+    bank.acknowledged = before
+    bank.assert_books_are_right(cluster.connect(2))
+    cluster.check()
+
+
+def test_a_restore_stops_before_a_drop(make_cluster, backup):
+    cluster = make_cluster(2, {"log_file_size": "8M", "log_archive_dest": "archive"})
+    cluster.paraserv("backup", "--to", backup)
+    assert "not empty" in cluster.paraserv("backup", "--to", backup, expect=1).stderr
+    cluster.run(1, "create table precious (id int primary key)")
+    cluster.run(2, "insert into precious values (1), (2)")
+    unfinished = cluster.connect(1, autocommit=False)
+    unfinished.run("insert into precious values (3)")
+    scn = cluster.value(2, "select current_scn from v$database")
+    unfinished.commit()
+    cluster.run(2, "drop table precious")
+    cluster.stop(1, 2)
+
+    cluster.image.unlink()
+    piece = next((cluster.dir / "archive").glob("*-thread2-*.redo"))
+    piece.rename(backup.parent / "aside")
+    assert piece.name in cluster.paraserv("restore", "--from", backup, expect=1).stderr
+    assert not cluster.image.exists()
+    (backup.parent / "aside").rename(piece)
+
+    cluster.paraserv("restore", "--from", backup, "--until-scn", scn)
+    cluster.start(1)
+    assert cluster.run(1, "select id from precious order by id") == [(1,), (2,)]
+    cluster.check()
+
+
+def test_an_instance_that_would_not_archive_is_refused(make_cluster):
+    cluster = make_cluster(2, {"log_file_size": "1M"}, {1: {"log_archive_dest": "archive"}},
+                           start=False)
+    cluster.start(1)
+    cluster.launch(2)
+    assert cluster.wait_exit(2) != 0
+    assert "archives its redo" in cluster.alert_log(2)
+    cluster.run(1, "create table goes_on (id int)")
