@@ -58,14 +58,15 @@ static const struct type types[] = {TYPES_WITH_ARRAYS(DEFINE_PAIR) OTHER_TYPES(D
 #define NUMBER_PAIR(oid, ...) PLACE_##oid, PLACE_##oid##_ARRAY,
 #define NUMBER_OTHER(oid, ...) PLACE_##oid,
 enum {
-	PLACE_NONE,
+
 	TYPES_WITH_ARRAYS(NUMBER_PAIR) OTHER_TYPES(NUMBER_OTHER)
 };
 
-/* By OID, each type's place in `types`, from 1. Decoding a row looks up every column here. */
-#define PLACE_PAIR(oid, ...) [TYPE_##oid] = PLACE_##oid, [TYPE_##oid##_ARRAY] = PLACE_##oid##_ARRAY,
-#define PLACE_OTHER(oid, ...) [TYPE_##oid] = PLACE_##oid,
-static const uint8_t places[] = {TYPES_WITH_ARRAYS(PLACE_PAIR) OTHER_TYPES(PLACE_OTHER)};
+#define POINT_PAIR(oid, ...)                                                                       \
+	[TYPE_##oid] = &types[PLACE_##oid], [TYPE_##oid##_ARRAY] = &types[PLACE_##oid##_ARRAY],
+#define POINT_OTHER(oid, ...) [TYPE_##oid] = &types[PLACE_##oid],
+const struct type *const types_by_oid[TYPE_OID_LIMIT] = {TYPES_WITH_ARRAYS(POINT_PAIR)
+								 OTHER_TYPES(POINT_OTHER)};
 
 static const struct {
 	const char *name;
@@ -83,11 +84,6 @@ static const char *const unsupported[] = {
 	"regconfig", "regprocedure", "regrole", "tid",	    "timetz",	 "tsquery", "tsrange",
 	"tstzrange", "tsvector",     "varbit",	"xid",	    "xml",
 };
-
-const struct type *type_get(type_oid oid)
-{
-	return oid < ARRAY_SIZE(places) && places[oid] ? &types[places[oid] - 1] : NULL;
-}
 
 const struct type *type_at(size_t index)
 {

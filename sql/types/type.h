@@ -116,8 +116,17 @@ struct type {
 	const struct type_codec *codec;
 };
 
-/* NULL if there is no such type. Every other call here wants a type that exists. */
-const struct type *type_get(type_oid oid);
+#define TYPE_OID_LIMIT 4096
+extern const struct type *const types_by_oid[TYPE_OID_LIMIT];
+
+/*
+ * NULL if there is no such type. Every other call here wants a type that exists. It is inline
+ * because a scan asks it for each column of each row.
+ */
+static inline const struct type *type_get(type_oid oid)
+{
+	return oid < TYPE_OID_LIMIT ? types_by_oid[oid] : NULL;
+}
 
 /* By pg_type's name ("int4", "_text") or SQL's ("integer"); NULL if there is none. */
 const struct type *type_find(const char *name);
