@@ -2,9 +2,6 @@
 
 static struct error *set_format(struct copy_options *options, const char *argument)
 {
-	if (strcasecmp(argument, "binary") == 0)
-		return error_hint(error_new("0A000", "COPY in binary format is not supported"),
-				  "Use the text or the CSV format.");
 	if (strcasecmp(argument, "csv") != 0 && strcasecmp(argument, "text") != 0)
 		return error_new("22023", "COPY format \"%s\" not recognized", argument);
 	options->format = strcasecmp(argument, "csv") == 0 ? COPY_CSV : COPY_TEXT;

@@ -1,6 +1,6 @@
 #include "sql/copy/lines.h"
 
-#define LONGEST_MARK 3
+#define UTF8_MARK "\xEF\xBB\xBF"
 
 struct error *lines_init(struct lines *lines, const struct dialect *dialect)
 {
@@ -23,33 +23,29 @@ void lines_destroy(struct lines *lines)
 	bytes_destroy(&lines->text);
 }
 
-/* A byte-order mark is dropped, and decides the encoding unless the statement names another. */
+static bool starts_with(const struct bytes *bytes, const char *mark)
+{
+	return bytes->size >= strlen(mark) && memcmp(bytes->data, mark, strlen(mark)) == 0;
+}
+
+/* UTF-16 is not converted, because psql drops the rest of each line at its first zero byte. */
 static struct error *take_mark(struct lines *lines)
 {
-	static const struct {
-		const char *bytes;
-		const char *encoding;
-	} marks[] = {{"\xEF\xBB\xBF", "UTF8"}, {"\xFF\xFE", "UTF16LE"}, {"\xFE\xFF", "UTF16BE"}};
-	const char *named = lines->dialect->options.encoding;
-
 	lines->is_past_mark = true;
-	for (size_t i = 0; i < ARRAY_SIZE(marks); i++) {
-		size_t size = strlen(marks[i].bytes);
-
-		if (lines->unconverted.size < size ||
-		    memcmp(lines->unconverted.data, marks[i].bytes, size) != 0)
-			continue;
-		bytes_consume(&lines->unconverted, size);
-		if (!named)
-			return converter_open(marks[i].encoding, TO_UTF8, &lines->converter);
-		if (strcmp(encoding_find(named), marks[i].encoding) != 0)
-			return error_hint(
-				error_new("22P04",
-					  "the data starts with the byte-order mark of %s, but "
-					  "its encoding was given as %s",
-					  marks[i].encoding, encoding_find(named)),
-				"Leave out the ENCODING option.");
-	}
+	if (starts_with(&lines->unconverted, "\xFF\xFE") ||
+	    starts_with(&lines->unconverted, "\xFE\xFF"))
+		return error_hint(
+			error_new("22021", "the data starts with the byte-order mark of UTF-16"),
+			"Save the file as UTF-8.");
+	if (!starts_with(&lines->unconverted, UTF8_MARK))
+		return NULL;
+	if (lines->converter)
+		return error_hint(error_new("22P04",
+					    "the data starts with the byte-order mark of UTF-8, "
+					    "but its encoding is %s",
+					    encoding_find(lines->dialect->options.encoding)),
+				  "Give ENCODING 'UTF8'.");
+	bytes_consume(&lines->unconverted, strlen(UTF8_MARK));
 	return NULL;
 }
 
@@ -59,7 +55,7 @@ static struct error *convert(struct lines *lines, struct slice input)
 		return converter_run(NULL, &input, false, &lines->text);
 	bytes_append(&lines->unconverted, input.data, input.size);
 	if (!lines->is_past_mark) {
-		if (lines->unconverted.size < LONGEST_MARK && !lines->is_finished)
+		if (lines->unconverted.size < strlen(UTF8_MARK) && !lines->is_finished)
 			return NULL;
 		TRY(take_mark(lines));
 	}

@@ -53,8 +53,7 @@ static const struct encoding encodings[] = {
 	{"GB18030", "GB18030"},
 	{"BIG5", "BIG5", "cp950"},
 	{"UHC", "CP949"},
-	{"UTF16LE", "UTF-16LE"},
-	{"UTF16BE", "UTF-16BE"},
+
 };
 
 struct converter {

@@ -86,6 +86,7 @@ static void reads_files_as_they_are_saved(void **state)
 		{{ONE_COLUMN}, "1\n\n", "1;22P04 COPY t, line 2"},
 		{{CSV}, "1,2\n\n3,4\n", "1|2;22P04 COPY t, line 2"},
 		{{CSV}, "\"1\n\",2\n3\n", "1\n|2;22P04 COPY t, line 3"},
+		{{CSV}, "\xFF\xFEx,y\n", "22021 COPY t, line 1"},
 		{{CSV}, "1,2,3\n", "22P04 COPY t, line 1"},
 		{{CSV}, "1,2\n3,\"4\n5,6\n", "1|2;22P04 COPY t, line 2"},
 		{{CSV}, "1,2\n3,\r4\n", "1|2;22P04 COPY t, line 2"},
@@ -98,14 +99,11 @@ static void reads_files_as_they_are_saved(void **state)
 		 "1,2\n",
 		 "22P04 COPY t, line 1"},
 	};
-	static const char utf16[] = "\xFF\xFE\xE9\0,\0x\0\n\0";
 
 	for (size_t step = 1; step <= 100; step *= 100) {
 		for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
 			check_reading(cases[i].options, slice_of_text(cases[i].input), step,
 				      cases[i].rows);
-		check_reading((struct copy_options){CSV}, slice_of(utf16, sizeof(utf16) - 1), step,
-			      "é|x;");
 	}
 }
 
