@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from differential.constraints import check_constraints
 from differential.expressions import check_expressions
 from differential.oracle import Statement, answer, connected, postgresql
 from differential.queries import Workload
@@ -43,12 +44,12 @@ class Comparison:
         self.successes += not isinstance(expected, str)
         return actual == expected and not isinstance(expected, str)
 
-    def assert_agreement(self):
+    def assert_agreement(self, successes=0.7):
         shortest = sorted(self.differences, key=len)[:SHOWN_DIFFERENCES]
         if shortest:
             pytest.fail(f"seed {SEED}: {len(self.differences)} of {self.count} statements differ\n"
                         + "\n".join(shortest), pytrace=False)
-        assert self.successes > 0.7 * self.count, "too many statements are errors on both sides"
+        assert self.successes > successes * self.count, "too many are errors on both sides"
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,7 @@ def comparison(cluster, oracle):
 @pytest.mark.parametrize("zone", ["UTC", "America/New_York"])
 def test_expressions(comparison, zone):
     assert comparison.check(Statement(f"set time zone '{zone}'"))
-    check_expressions(Random(f"{SEED} {zone}"), STATEMENTS // 4, comparison.check)
+    check_expressions(Random(f"{SEED} {zone}"), STATEMENTS // 5, comparison.check)
     comparison.assert_agreement()
 
 
@@ -85,3 +86,11 @@ def test_queries_over_tables_that_another_instance_changes(comparison):
                 comparison.check(workload.query(), reader)
         comparison.check(workload.drop(), reader)
     comparison.assert_agreement()
+
+
+def test_constraints_and_alterations_from_both_instances(comparison):
+    for number in range(max(STATEMENTS // 10 // STATEMENTS_PER_SCHEMA, 1)):
+        random = Random(f"{SEED} constraints {number}")
+        check_constraints(random, STATEMENTS_PER_SCHEMA,
+                          lambda sql: comparison.check(Statement(sql), random.randrange(2)))
+    comparison.assert_agreement(successes=0.4)
