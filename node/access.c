@@ -115,3 +115,27 @@ void access_find_verifier(const struct access *access, const char *user, struct 
 		if (strcmp(access->credentials[i].user, user) == 0)
 			*verifier = access->credentials[i].verifier;
 }
+
+struct error *access_make_verifier(const char *password, struct bytes *text)
+{
+	uint8_t salt[SCRAM_SALT_SIZE];
+	struct verifier verifier;
+
+	if (!verifier_parse(password, &verifier)) {
+
+		if (strncmp(password, SCRAM_MECHANISM "$", strlen(SCRAM_MECHANISM "$")) == 0)
+			return error_new("22023", "the SCRAM verifier is malformed");
+		/* Clients normalise other characters, and verifier_make does not. */
+		for (const char *at = password; *at; at++)
+			if (*at & 0x80)
+				return error_hint(
+					error_new("0A000", "a password with characters outside "
+							   "ASCII is not supported"),
+					"Set it with psql's \\password, which sends only a "
+					"verifier.");
+		random_bytes(salt, sizeof(salt));
+		verifier_make(password, salt, &verifier);
+	}
+	verifier_format(&verifier, text);
+	return NULL;
+}

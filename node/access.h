@@ -34,3 +34,6 @@ void access_destroy(struct access *access);
 
 /* An unknown user gets a decoy, so that a stranger cannot tell which users exist. */
 void access_find_verifier(const struct access *access, const char *user, struct verifier *verifier);
+
+/* For CREATE USER: appends the text of a new verifier, or `password` if that is one already. */
+MUST_USE struct error *access_make_verifier(const char *password, struct bytes *text);

@@ -155,6 +155,7 @@ static struct error *assemble(struct instance *instance, const struct instance_o
 		.scan_view = scan_view,
 		.members = members,
 		.signal_session = signal_session,
+		.make_verifier = access_make_verifier,
 		.context = instance,
 	};
 

@@ -156,7 +156,8 @@ static struct error *run_step(struct sql_session *session, struct portal *portal
 {
 	session->running = portal;
 	session_begin_statement(session);
-	session_set_activity(session, portal->prepared->text, portal->prepared->sql_id);
+	if (!prepared_is_secret(portal->prepared))
+		session_set_activity(session, portal->prepared->text, portal->prepared->sql_id);
 
 	struct error *error = advance_in_time(session, portal, step);
 	if (!error && step->commits && session->transaction.status == SQL_IDLE)

@@ -1,20 +1,22 @@
 subdir('types')
 subdir('functions')
 subdir('copy')
-subdir('dictionary')
 subdir('parser')
 subdir('binder')
 subdir('planner')
 subdir('executor')
+subdir('dictionary')
 subdir('cache')
 subdir('catalog')
 subdir('ddl')
 subdir('commands')
 
 sql_sources += files(
+  'access.c',
   'check.c',
   'client_encoding.c',
   'driver.c',
+  'foreign_keys.c',
   'portal.c',
   'prepared.c',
   'run.c',

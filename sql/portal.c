@@ -98,6 +98,7 @@ static struct error *lock_current_plan(struct sql_session *session, struct prepa
 	for (;;) {
 		const struct resolver *resolver = &prepared->compiled->resolver;
 
+		TRY(require_noted_privileges(session, resolver));
 		TRY(lock_dependencies(session, resolver));
 		TRY(session_refresh(session));
 		if (LIKELY(resolver_is_current(resolver)))
@@ -118,8 +119,8 @@ static struct error *start_plan(struct sql_session *session, struct portal *port
 	portal->command = plan->command == PLAN_INSERT ? "INSERT 0" : plan_command_name(plan);
 	portal->is_counted = plan->command != PLAN_EXPLAIN;
 	return run_open(&portal->run, session,
-			&(struct execution_request){
-				.plan = plan,
+			&(struct run_request){
+				.compiled = portal->compiled,
 				.arena = &portal->arena,
 				.parameters = portal->parameters,
 				.shape = prepared->is_shaped ? &prepared->shape : NULL,

@@ -2,6 +2,7 @@
 
 #include "common/statistics.h"
 #include "sql/cache/library_cache.h"
+#include "sql/commands/commands.h"
 
 struct error *check_not_failed(const struct sql_session *session, const PgQuery__Node *utility)
 {
@@ -40,6 +41,13 @@ static const struct shape *shape_in(const struct prepared *prepared)
 	return prepared->is_shaped ? &prepared->shape : NULL;
 }
 
+bool prepared_is_secret(const struct prepared *prepared)
+{
+	const PgQuery__Node *utility = prepared->compiled->utility;
+
+	return utility && (NODE_IS(utility, CREATE_ROLE_STMT) || NODE_IS(utility, ALTER_ROLE_STMT));
+}
+
 /* SELECT INTO makes a table, and so is DDL. */
 static bool is_query(const PgQuery__Node *node)
 {
@@ -57,7 +65,7 @@ static struct error *plan(struct sql_session *session, const struct prepared *pr
 	request.parameter_types = prepared->types;
 	request.parameter_count = prepared->type_count;
 	request.shape = shape_in(prepared);
-	return plan_statement(&request, query, &compiled->plan);
+	return plan_inner_query(&request, query, &compiled->plan);
 }
 
 static void keep_parts(struct prepared *prepared, const struct parsed_text *parsed)
@@ -75,7 +83,7 @@ static struct error *compile(struct sql_session *session, struct prepared *prepa
 {
 	struct parsed_text parsed;
 
-	TRY(parse_sql(trees, prepared->text, &parsed));
+	TRY(parse_sql(trees, translate_kill_session(trees, prepared->text), &parsed));
 	if (parsed.count > 1)
 		keep_parts(prepared, &parsed);
 	if (parsed.count != 1)
@@ -348,7 +356,9 @@ struct error *plan_inner_query(const struct plan_request *request, const void *q
 {
 	if (!is_query(query))
 		return error_unsupported("this kind of statement in place of a query");
-	return plan_statement(request, query, plan);
+	TRY(plan_statement(request, query, plan));
+	note_privileges(request->resolver, query);
+	return NULL;
 }
 
 static struct error *try_compile_and_lock(struct sql_session *session, plan_maker *make,
@@ -357,6 +367,7 @@ static struct error *try_compile_and_lock(struct sql_session *session, plan_make
 	TRY(session_refresh(session));
 	struct plan_request request = session_plan_request(session, compiled);
 	TRY(make(&request, argument, &compiled->plan));
+	TRY(require_noted_privileges(session, &compiled->resolver));
 	TRY(lock_dependencies(session, &compiled->resolver));
 	return session_refresh(session);
 }

@@ -43,6 +43,9 @@ void prepared_release(struct sql_session *session, struct prepared *prepared); /
 /* Compiles it again if DDL has changed an object that it uses. */
 MUST_USE struct error *prepared_revalidate(struct sql_session *session, struct prepared *prepared);
 
+/* Whether its text may hold a password. */
+bool prepared_is_secret(const struct prepared *prepared);
+
 /* The types of its parameters. */
 size_t prepared_parameters(const struct prepared *prepared, const type_oid **types);
 

@@ -22,12 +22,29 @@ const char *plan_command_name(const struct plan *plan)
 	}
 }
 
+/* A foreign key is added under locks on both tables, so the edition has all that matter here. */
+static void watch_keys(struct run *run)
+{
+	struct edition *edition = run->session->edition;
+
+	run->request.row_written = NULL;
+	if (!run->request.plan->writes || edition->foreign_keys.count == 0)
+		return;
+	run->keys = (struct key_events){run->session, edition_retain(edition), run->resolver};
+	run->request.row_written = key_events_observe;
+	run->request.observer = &run->keys;
+}
+
 static struct error *open_execution(struct run *run, bool lock_only)
 {
 	struct execution *execution;
 
 	run->request.lock_only = lock_only;
-	TRY(session_snapshot(run->session, &run->request.snapshot));
+	if (run->sees_latest)
+		run->request.snapshot = snapshot_take(run->session->transaction.work);
+	else
+		TRY(session_snapshot(run->session, &run->request.snapshot));
+	watch_keys(run);
 	run->start = run->request.snapshot.own_changes;
 	TRY(execution_open(&run->request, &execution));
 	run->execution = execution;
@@ -36,9 +53,9 @@ static struct error *open_execution(struct run *run, bool lock_only)
 }
 
 struct error *run_open(struct run *run, struct sql_session *session,
-		       const struct execution_request *request)
+		       const struct run_request *request)
 {
-	const struct plan *plan = request->plan;
+	const struct plan *plan = request->compiled->plan;
 
 	if (plan->writes)
 		TRY(session_check_writable(session, plan->command == PLAN_SELECT
@@ -47,11 +64,22 @@ struct error *run_open(struct run *run, struct sql_session *session,
 	*run = (struct run){
 		.session = session,
 		.context = session->context,
-		.request = *request,
+		.request = {.plan = plan,
+			    .arena = request->arena,
+			    .context = &run->context,
+			    .parameters = request->parameters,
+			    .shape = request->shape},
 		.memory = arena_mark(request->arena),
+		.resolver = &request->compiled->resolver,
+		.sees_latest = request->sees_latest,
 	};
-	run->request.context = &run->context;
 	return open_execution(run, false);
+}
+
+struct error *run_finish_load(struct run *run)
+{
+	TRY(execution_load_finish(run->execution));
+	return key_events_settle(&run->keys);
 }
 
 struct error *run_put_aside(struct run *run)
@@ -64,6 +92,8 @@ struct error *run_put_aside(struct run *run)
 
 void run_close(struct run *run)
 {
+	if (run->keys.edition)
+		key_events_clear(&run->keys);
 	if (!run->execution)
 		return;
 	execution_close(run->execution);
@@ -103,7 +133,7 @@ struct error *run_next(struct run *run, const struct value **row)
 		TRY(execution_next(run->execution, row));
 	}
 	run->has_begun = true;
-	return NULL;
+	return key_events_settle(&run->keys);
 }
 
 static struct error *evaluate(struct sql_session *session, struct compiled *compiled,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sql/executor/executor.h"
+#include "sql/foreign_keys.h"
 #include "sql/session.h"
 
 /* Zeroed, it is closed. It must not move while it is open. */
@@ -12,13 +13,27 @@ struct run {
 	struct execution *execution;
 	struct arena_mark memory; /* of the request's arena, before the execution */
 	savepoint start;
+	const struct resolver *resolver;
+	struct key_events keys;
+	bool sees_latest;
 	bool has_begun;
 	bool is_published;
 };
 
-/* Takes the snapshot. The request needs no context or snapshot, and its arena is the run's own. */
+struct run_request {
+	const struct compiled *compiled;
+	struct arena *arena; /* what is allocated from here on is the run's */
+	const struct value *parameters;
+	const struct shape *shape;
+	bool sees_latest; /* whatever the isolation level */
+};
+
+/* Takes the snapshot. Close the run even if this fails. */
 MUST_USE struct error *run_open(struct run *run, struct sql_session *session,
-				const struct execution_request *request);
+				const struct run_request *request);
+
+/* Ends a load, whose rows have gone to the run's execution. */
+MUST_USE struct error *run_finish_load(struct run *run);
 
 /* The next row, which lasts until the next call, or NULL at the end. */
 MUST_USE struct error *run_next(struct run *run, const struct value **row);

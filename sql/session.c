@@ -11,18 +11,56 @@ static struct error *check_interrupts(void *session)
 	return task_check_interrupt();
 }
 
-struct error *sql_session_open(struct sql *sql, const struct sql_login *login,
-			       struct sql_session **opened)
+struct error *sql_find_verifier(struct sql *sql, const char *user, char **verifier)
 {
-	if (strcmp(login->user, FIRST_USER) != 0)
-		return error_new("28000", "role \"%s\" does not exist", login->user);
+	struct edition *edition = NULL;
+
+	TRY(dictionary_refresh(sql->dictionary, 0, &edition));
+	const struct object *role = edition_find_role(edition, user);
+	const Stored__Role *stored = role ? role->definition->role : NULL;
+
+	*verifier = stored && stored->has_password_set ? xstrdup(stored->verifier) : NULL;
+	edition_release(edition);
+	return NULL;
+}
+
+static struct error *admit(const struct edition *edition, const struct sql_login *login,
+			   uint32_t *id)
+{
+	if (strcmp(login->user, FIRST_USER) != 0) {
+		const struct object *role = edition_find_role(edition, login->user);
+
+		if (!role)
+			return error_new("28000", "role \"%s\" does not exist", login->user);
+		if (!role->definition->role->can_log_in)
+			return error_new("28000", "role \"%s\" is not permitted to log in",
+					 login->user);
+		*id = role->relation.id;
+	}
 	if (strcmp(login->database, DATABASE_NAME) != 0)
 		return error_hint(
 			error_new("3D000", "database \"%s\" does not exist", login->database),
 			"The database is named " DATABASE_NAME ".");
+	return NULL;
+}
+
+struct error *sql_session_open(struct sql *sql, const struct sql_login *login,
+			       struct sql_session **opened)
+{
+	struct edition *edition = NULL;
+	uint32_t role = 0;
+
+	TRY(dictionary_refresh(sql->dictionary, login->sid, &edition));
+	struct error *error = admit(edition, login, &role);
+	if (error) {
+		edition_release(edition);
+		return error;
+	}
 
 	struct sql_session *session = NEW(struct sql_session);
 	session->sql = sql;
+	session->edition = edition;
+	session->role = role;
 	session->sid = login->sid;
 	session->user = xstrdup(login->user);
 	session->client = login->client;
@@ -122,6 +160,9 @@ struct error *session_signal(struct sql_session *session, uint32_t sid, uint32_t
 	const struct sql_cluster *cluster = &session->sql->cluster;
 
 	*found = false;
+	TRY(session_refresh(session));
+	if (sid != session->sid)
+		TRY(require_administrator(session, "cancel or end other sessions"));
 	if (!cluster->signal_session)
 		return error_unsupported("signalling a session without a listener");
 	return cluster->signal_session(cluster->context, sid, serial, terminate, found);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/bytes.h"
+#include "sql/access.h"
 #include "sql/cache/compiled.h"
 #include "sql/client_encoding.h"
 #include "sql/dictionary/dictionary.h"
@@ -11,7 +12,6 @@
 #include "sql/user_locks.h"
 
 #define DATABASE_NAME "paraserv"
-#define FIRST_USER "admin"
 
 struct portal;
 struct prepared;
@@ -54,6 +54,7 @@ struct sql_session {
 	struct list link;
 	uint32_t sid;
 	char *user;
+	uint32_t role; /* the id of the user at login; 0 for the first user */
 	struct sql_client *client;
 
 	struct settings settings;

@@ -321,6 +321,11 @@ static void set_zone(struct sql_session *session, const char *value)
 	error_free(time_zone_find(session->context.cache, value, &session->context.time_zone));
 }
 
+static const char *show_administrator(const struct sql_session *session)
+{
+	return user_is_administrator(session->edition, session->user) ? "on" : "off";
+}
+
 static const char *show_user(const struct sql_session *session)
 {
 	return session->user;
@@ -352,7 +357,8 @@ static const struct setting_definition definitions[] = {
 	{"integer_datetimes", "on", "Times are whole microseconds.", .is_reported = true},
 	{"IntervalStyle", "postgres", "The text form of intervals.", "postgres", only,
 	 .is_reported = true},
-	{"is_superuser", "on", "Whether the user is an administrator.", .is_reported = true},
+	{"is_superuser", "", "Whether the user is an administrator.", .show = show_administrator,
+	 .is_reported = true},
 	{"jit", "off", "Plans are not compiled to machine code.", "off", only},
 	{"lc_collate", "C", "Text sorts by its bytes."},
 	{"lock_timeout", "0", "The longest wait for one lock; 0 is for ever.", NULL, duration,
@@ -360,6 +366,8 @@ static const struct setting_definition definitions[] = {
 	{"max_identifier_length", "63", "The bytes of a name that count."},
 	{"on_error", NULL, "What an error inside BEGIN undoes.", "statement|transaction", one_of,
 	 set_on_error},
+	{"password_encryption", "scram-sha-256", "How passwords are stored.", "scram-sha-256",
+	 only},
 	{"search_path", "\"$user\", public", "Users' objects are all in the schema public.", NULL,
 	 search_path},
 	{"server_encoding", "UTF8", "The character set of stored text.", .is_reported = true},

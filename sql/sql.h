@@ -46,6 +46,8 @@ struct sql_cluster {
 	 */
 	struct error *(*signal_session)(void *context, uint32_t sid, uint32_t serial,
 					bool terminate, bool *found);
+	/* Appends a password's SCRAM verifier as text. A password that is one already is kept. */
+	struct error *(*make_verifier)(const char *password, struct bytes *verifier);
 	void *context;
 };
 
@@ -81,6 +83,12 @@ struct sql_login {
 	const char *database;
 	struct sql_client *client; /* outlives the session */
 };
+
+/*
+ * The verifier that CREATE or ALTER USER stored, to be freed: "" if the user has no password, and
+ * NULL if the dictionary says nothing of it.
+ */
+MUST_USE struct error *sql_find_verifier(struct sql *sql, const char *user, char **verifier);
 
 /* Fails with 3D000 for an unknown database, and 28000 for an unknown user. */
 MUST_USE struct error *sql_session_open(struct sql *sql, const struct sql_login *login,

@@ -106,18 +106,26 @@ static void visit_message(const struct visit *visit, ProtobufCMessage *message)
 	if (!message)
 		return;
 	const ProtobufCMessageDescriptor *type = message->descriptor;
-	if (type == visit->type)
+	if (!visit->type || type == visit->type)
 		visit->function(message, visit->context);
+	if (type == &pg_query__node__descriptor) {
+		/* Its hundreds of fields are one union of pointers, so any of them will do. */
+		const PgQuery__Node *node = (const PgQuery__Node *)message;
+
+		if (node->node_case != PG_QUERY__NODE__NODE__NOT_SET)
+			visit_message(visit, (ProtobufCMessage *)node->list);
+		return;
+	}
 	for (unsigned i = 0; i < type->n_fields; i++) {
 		if (type->fields[i].type == PROTOBUF_C_TYPE_MESSAGE)
 			visit_field(visit, (const char *)message, &type->fields[i]);
 	}
 }
 
-void tree_visit(const PgQuery__Node *tree, const ProtobufCMessageDescriptor *type,
+void tree_visit(const void *tree, const ProtobufCMessageDescriptor *type,
 		void (*visit)(void *message, void *context), void *context)
 {
-	visit_message(&(struct visit){type, visit, context}, (ProtobufCMessage *)&tree->base);
+	visit_message(&(struct visit){type, visit, context}, (ProtobufCMessage *)tree);
 }
 
 static PgQuery__Node *new_node(struct arena *arena, PgQuery__Node__NodeCase kind)

@@ -25,8 +25,11 @@ MUST_USE struct error *option_boolean(struct arena *arena, const PgQuery__DefEle
 MUST_USE struct error *option_integer(struct arena *arena, const PgQuery__DefElem *option,
 				      int64_t least, int64_t most, int64_t *value);
 
-/* Calls `visit` for each message of this type in a tree, whose depth the parser has bounded. */
-void tree_visit(const PgQuery__Node *tree, const ProtobufCMessageDescriptor *type,
+/*
+ * Calls `visit` for each message of this type, or for all if `type` is NULL, parents first. `tree`
+ * is any message of a tree whose depth the parser has bounded.
+ */
+void tree_visit(const void *tree, const ProtobufCMessageDescriptor *type,
 		void (*visit)(void *message, void *context), void *context);
 
 /* The tree of an unqualified column name. */

@@ -2,8 +2,15 @@
 
 #include "sql/session.h"
 
+#define MAX_KEY_LOCKS 1000
+
 void table_locks_register(struct dlm *dlm)
 {
+	enqueue_register_type(dlm, &(struct enqueue_type){.type = {'K', 'A'},
+							  .wait_event = WAIT_KEY_LOCK,
+							  .cached = true});
+	enqueue_register_type(
+		dlm, &(struct enqueue_type){.type = {'K', 'V'}, .wait_event = WAIT_KEY_LOCK});
 	enqueue_register_type(dlm, &(struct enqueue_type){.type = {'T', 'M'},
 							  .wait_event = WAIT_TABLE_LOCK,
 							  .cached = true});
@@ -111,6 +118,35 @@ struct error *lock_dependencies(struct sql_session *session, const struct resolv
 			TRY(pin(session, &dependency->object->relation));
 	}
 	return NULL;
+}
+
+struct error *pin_table(struct sql_session *session, uint32_t id, struct object **table)
+{
+	struct object *known = edition_find_object(session->edition, id);
+
+	*table = NULL;
+	if (!known || known->relation.kind != RELATION_TABLE)
+		return NULL;
+	TRY(pin(session, &known->relation));
+	TRY(session_refresh(session));
+	known = edition_find_object(session->edition, id);
+	*table = known ? object_retain(known) : NULL;
+	return NULL;
+}
+
+/* KA stands for all values of the index, and is taken in an intention mode before KV. */
+struct error *lock_key(struct sql_session *session, const struct relation *table, uint32_t index,
+		       uint32_t hash, bool removes)
+{
+	const struct table_locks *locks = &session->transaction.tables;
+	const struct resource_name all = RESOURCE("KA", index, 0);
+	enum lock_mode whole = removes ? LOCK_EX : LOCK_PR;
+
+	if (locks->count >= MAX_KEY_LOCKS || lock_mode_covers(mode_held(locks, all), whole))
+		return hold(session, table, all, whole, false);
+	TRY(hold(session, table, all, removes ? LOCK_CW : LOCK_CR, false));
+	return hold(session, table, RESOURCE("KV", index, hash), removes ? LOCK_EX : LOCK_CR,
+		    false);
 }
 
 void table_locks_rewind(struct sql_session *session, size_t count)

@@ -46,5 +46,16 @@ MUST_USE struct error *lock_table(struct sql_session *session, const struct rela
 MUST_USE struct error *lock_dependencies(struct sql_session *session,
 					 const struct resolver *resolver);
 
+/* Pins a table as a query would, and gives a reference to it as it then is, or NULL if it is gone.
+ */
+MUST_USE struct error *pin_table(struct sql_session *session, uint32_t id, struct object **table);
+
+/*
+ * Locks one value of a unique index for the transaction, as sql/foreign_keys.h describes. A
+ * transaction with very many such locks takes one on all the index's values instead.
+ */
+MUST_USE struct error *lock_key(struct sql_session *session, const struct relation *table,
+				uint32_t index, uint32_t hash, bool removes);
+
 /* Goes back to the locks that the transaction had after `count` steps. */
 void table_locks_rewind(struct sql_session *session, size_t count);

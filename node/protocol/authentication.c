@@ -73,6 +73,21 @@ static struct error *exchange(struct connection *connection, struct scram *scram
 	return NULL;
 }
 
+/* A password that SQL has set overrides the password file's. */
+static struct error *find_verifier(const struct service *service, const char *user,
+				   struct verifier *verifier)
+{
+	char *stored;
+
+	TRY(sql_find_verifier(service->sql, user, &stored));
+	if (!stored)
+		access_find_verifier(&service->access, user, verifier);
+	else if (!verifier_parse(stored, verifier))
+		verifier_make_decoy(user, service->access.decoy_secret, verifier);
+	free(stored);
+	return NULL;
+}
+
 static struct error *check_password(struct connection *connection, const char *user)
 {
 	const struct access *access = &connection->service->access;
@@ -80,7 +95,7 @@ static struct error *check_password(struct connection *connection, const char *u
 	struct bytes text = {0};
 	bool proven = false;
 
-	access_find_verifier(access, user, &scram.verifier);
+	TRY(find_verifier(connection->service, user, &scram.verifier));
 	random_bytes(scram.server_nonce, sizeof(scram.server_nonce));
 	if (connection->wire.tls)
 		scram.channel = tls_identity_channel(access->identity);

@@ -1,15 +1,22 @@
 /* The functions that describe objects: pg_get_indexdef and its kin. */
 #include "sql/catalog/fixed.h"
 #include "sql/dictionary/sequence.h"
-#include "sql/syntax.h"
+#include "sql/functions/quote.h"
 
-/* The deparser knows which words are reserved. */
+static const char *quoted(struct arena *arena, void (*quote)(struct bytes *out, struct value text),
+			  const char *text)
+{
+	struct bytes out = {0};
+
+	quote(&out, value_string(text));
+	text = arena_strdup(arena, bytes_text(&out));
+	bytes_destroy(&out);
+	return text;
+}
+
 const char *quoted_name(struct arena *arena, const char *name)
 {
-	const char *text = name;
-
-	error_free(deparse_expression(arena, column_reference(arena, name), &text));
-	return text;
+	return quoted(arena, append_identifier, name);
 }
 
 const char *default_as_text(struct arena *arena, const struct edition *edition,
@@ -23,13 +30,8 @@ const char *default_as_text(struct arena *arena, const struct edition *edition,
 	    strcmp(text, arena_printf(arena, OWN_SEQUENCE_DEFAULT, sequence->id)) != 0)
 		return text;
 
-	const char *name = quoted_name(arena, sequence->name);
-	char *literal = arena_calloc(arena, 2 * strlen(name) + 1, 1);
-	for (char *out = literal; *name; *out++ = *name++) {
-		if (*name == '\'')
-			*out++ = '\'';
-	}
-	return arena_printf(arena, "nextval('%s'::regclass)", literal);
+	return arena_printf(arena, "nextval(%s::regclass)",
+			    quoted(arena, append_literal, quoted_name(arena, sequence->name)));
 }
 
 static const char *key_name(struct arena *arena, const struct index *index, size_t position)
@@ -86,31 +88,73 @@ static struct error *index_definition(const struct call *call, struct value *res
 	return NULL;
 }
 
-static const Stored__Check *find_check(const struct edition *edition, uint32_t id)
+static const char *action_name(Stored__Action action)
 {
-	FOR_EACH_STORED_OBJECT(object, edition) {
-		for (size_t i = 0; i < object->relation.check_count; i++) {
-			if (object->definition->table->checks[i]->id == id)
-				return object->definition->table->checks[i];
-		}
+	static const char *const names[] = {"NO ACTION", "RESTRICT", "CASCADE", "SET NULL",
+					    "SET DEFAULT"};
+
+	return names[(size_t)action < ARRAY_SIZE(names) ? action : 0];
+}
+
+static const char *column_list(struct arena *arena, const struct relation *table,
+			       const uint32_t *columns, size_t count)
+{
+	const char *text = quoted_name(arena, table->columns[columns[0]].name);
+
+	for (size_t i = 1; i < count; i++)
+		text = arena_printf(arena, "%s, %s", text,
+				    quoted_name(arena, table->columns[columns[i]].name));
+	return text;
+}
+
+static const char *foreign_key_as_text(struct arena *arena, const struct edition *edition,
+				       const struct relation *child, const Stored__ForeignKey *key)
+{
+	const struct relation *parent = &edition_find_object(edition, key->parent)->relation;
+	const char *text =
+		arena_printf(arena, "FOREIGN KEY (%s) REFERENCES %s(%s)%s",
+			     column_list(arena, child, key->columns, key->n_columns),
+			     quoted_name(arena, parent->name),
+			     column_list(arena, parent, key->parent_columns, key->n_columns),
+			     key->match_full ? " MATCH FULL" : "");
+
+	if (key->on_update != STORED__ACTION__NO_ACTION)
+		text = arena_printf(arena, "%s ON UPDATE %s", text, action_name(key->on_update));
+	if (key->on_delete != STORED__ACTION__NO_ACTION)
+		text = arena_printf(arena, "%s ON DELETE %s", text, action_name(key->on_delete));
+	return text;
+}
+
+static const char *constraint_as_text(struct arena *arena, const struct edition *edition,
+				      const struct object *object, uint32_t id)
+{
+	const Stored__Table *table = object->definition->table;
+	const struct index *index = relation_find_index(&object->relation, id);
+
+	if (index && index->constraint)
+		return arena_printf(arena, "%s (%s)", index->primary ? "PRIMARY KEY" : "UNIQUE",
+				    keys_as_text(arena, index));
+	for (size_t i = 0; table && i < table->n_checks; i++) {
+		if (table->checks[i]->id == id)
+			return arena_printf(arena, "CHECK (%s)", table->checks[i]->text);
+	}
+	for (size_t i = 0; table && i < table->n_foreign_keys; i++) {
+		if (table->foreign_keys[i]->id == id)
+			return foreign_key_as_text(arena, edition, &object->relation,
+						   table->foreign_keys[i]);
 	}
 	return NULL;
 }
 
 static struct error *constraint_definition(const struct call *call, struct value *result)
 {
-	struct arena *arena = call->context->arena;
-	const struct entry *entry = entry_of(call);
+	const struct edition *edition = session_of(call)->edition;
 
-	if (entry && entry->index && entry->index->constraint) {
-		*result = value_string(arena_printf(
-			arena, "%s (%s)", entry->index->primary ? "PRIMARY KEY" : "UNIQUE",
-			keys_as_text(arena, entry->index)));
-		return NULL;
-	}
-	const Stored__Check *check =
-		find_check(session_of(call)->edition, (uint32_t)call->arguments[0].integer);
-	*result = value_string(check ? arena_printf(arena, "CHECK (%s)", check->text) : NULL);
+	*result = value_null();
+	for (size_t i = 0; result->is_null && i < edition->object_count; i++)
+		*result = value_string(constraint_as_text(call->context->arena, edition,
+							  edition->objects[i],
+							  (uint32_t)call->arguments[0].integer));
 	return NULL;
 }
 
@@ -130,7 +174,7 @@ static struct error *expression_text(const struct call *call, struct value *resu
 	return NULL;
 }
 
-/* For what no object here has: comments and extended statistics. */
+/* For what no object here has: comments, triggers and extended statistics. */
 static struct error *nothing(const struct call *call, struct value *result)
 {
 	*result = value_null();
@@ -162,11 +206,25 @@ static struct error *type_is_visible(const struct call *call, struct value *resu
 
 static struct error *user_name(const struct call *call, struct value *result)
 {
+	struct arena *arena = call->context->arena;
 	uint32_t id = (uint32_t)call->arguments[0].integer;
+	const struct object *role =
+		edition_find_object(session_of(call)->edition, id - FIRST_ROLE_ID);
 
-	*result = value_string(
-		id == FIRST_USER_ID ? FIRST_USER
-				    : arena_printf(call->context->arena, "unknown (OID=%u)", id));
+	if (id == FIRST_USER_ID)
+		*result = value_string(FIRST_USER);
+	else if (role && role->definition && role->definition->role)
+		*result = value_string(arena_strdup(arena, role->relation.name));
+	else
+		*result = value_string(arena_printf(arena, "unknown (OID=%u)", id));
+	return NULL;
+}
+
+/* No table is a partition, so none has any. */
+static struct error *partition_ancestors(const struct call *call, struct set_state *state,
+					 struct value *result, bool *done)
+{
+	*done = true;
 	return NULL;
 }
 
@@ -268,6 +326,9 @@ static const struct function functions[] = {
 	{"pg_get_serial_sequence", TYPE_TEXT, {TYPE_TEXT, TYPE_TEXT}, serial_sequence, STABLE},
 	{"pg_get_userbyid", TYPE_NAME, {TYPE_OID}, user_name, STABLE},
 	{"pg_get_statisticsobjdef_columns", TYPE_TEXT, {TYPE_OID}, nothing, STABLE},
+	{"pg_get_triggerdef", TYPE_TEXT, {TYPE_OID, TYPE_BOOL}, nothing, STABLE},
+	{"pg_partition_ancestors", TYPE_REGCLASS, {TYPE_REGCLASS}, .kind = FUNCTION_SET,
+	 .next = partition_ancestors},
 	{"obj_description", TYPE_TEXT, {TYPE_OID}, nothing, STABLE},
 	{"obj_description", TYPE_TEXT, {TYPE_OID, TYPE_NAME}, nothing, STABLE},
 	{"shobj_description", TYPE_TEXT, {TYPE_OID, TYPE_NAME}, nothing, STABLE},

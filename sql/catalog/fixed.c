@@ -67,6 +67,7 @@ static void add_schema(struct edition *fixed, const char *schema, const struct f
 void catalog_add_relations(struct edition *fixed)
 {
 	add_schema(fixed, "pg_catalog", postgres_relations);
+	add_schema(fixed, "pg_catalog", postgres_views);
 	add_schema(fixed, "information_schema", information_relations);
 	add_schema(fixed, SYSTEM_SCHEMA, system_relations);
 	add_dynamic_views(fixed);

@@ -10,6 +10,7 @@ enum {
 	INFORMATION_SCHEMA_ID = 13000,
 	SYSTEM_SCHEMA_ID = 13001,
 	FIRST_USER_ID = 10,
+	FIRST_ROLE_ID = 16384, /* plus the id of its stored object */
 	DATABASE_ID = 5,
 	HEAP_METHOD_ID = 2,
 	BTREE_METHOD_ID = 403,
@@ -31,6 +32,7 @@ struct fixed_relation {
 
 /* Each list ends with a null name. */
 extern const struct fixed_relation postgres_relations[];
+extern const struct fixed_relation postgres_views[];
 extern const struct fixed_relation information_relations[];
 extern const struct fixed_relation system_relations[];
 
@@ -64,8 +66,9 @@ struct schema {
 	uint32_t id;
 	const char *name;
 };
-const struct schema *schema_at(size_t index); /* NULL past the last */
-uint32_t schema_id(const char *name);	      /* 0 if there is none */
+const struct schema *schema_at(size_t index);			   /* NULL past the last */
+uint32_t schema_id(const char *name);				   /* 0 if there is none */
+uint32_t user_id(const struct edition *edition, const char *name); /* likewise */
 /* Reads a name as SQL would, perhaps with quotes and a schema. Fails with 42P01 or 42602. */
 MUST_USE struct error *find_relation_by_text(const struct edition *edition, struct slice text,
 					     const struct entry **entry);

@@ -123,6 +123,12 @@ static struct error *read_constraints(struct row_collector *rows)
 					value_string(table->indexes[i].primary ? "PRIMARY KEY"
 									       : "UNIQUE"));
 		}
+		for (size_t i = 0; table->heap && i < object->definition->table->n_foreign_keys;
+		     i++)
+			ADD_ROW(rows, CATALOG_AND_SCHEMA,
+				value_string(object->definition->table->foreign_keys[i]->name),
+				CATALOG_AND_SCHEMA, value_string(table->name),
+				value_string("FOREIGN KEY"));
 		for (size_t i = 0; i < table->check_count; i++)
 			ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(table->checks[i].name),
 				CATALOG_AND_SCHEMA, value_string(table->name),

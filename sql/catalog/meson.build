@@ -6,6 +6,7 @@ sql_sources += files(
   'locked_objects.c',
   'object_names.c',
   'pg_catalog.c',
+  'pg_views.c',
   'sequence_functions.c',
   'session_functions.c',
   'system_views.c',

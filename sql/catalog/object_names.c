@@ -24,6 +24,15 @@ uint32_t schema_id(const char *name)
 	return 0;
 }
 
+uint32_t user_id(const struct edition *edition, const char *name)
+{
+	const struct object *role = edition_find_role(edition, name);
+
+	if (strcmp(name, FIRST_USER) == 0)
+		return FIRST_USER_ID;
+	return role ? FIRST_ROLE_ID + role->relation.id : 0;
+}
+
 /* Folds or unquotes one name, and cuts it as the parser would. False if the token is no name. */
 static bool read_name(struct slice text, struct token token, char name[NAME_MAX_SIZE + 1])
 {

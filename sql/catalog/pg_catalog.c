@@ -3,9 +3,7 @@
  * catalog of something that does not exist here, such as triggers, is there and empty.
  */
 #include "sql/catalog/fixed.h"
-#include "sql/portal.h"
 #include "sql/types/array.h"
-#include "storage/transaction/prepared.h"
 
 #define FOR_EACH_OBJECT(item, edition)                                                             \
 	for (size_t item##_position = 0; edition_object_at(edition, item##_position);              \
@@ -13,9 +11,10 @@
 		for (const struct object *item = edition_object_at(edition, item##_position);      \
 		     item; item = NULL)
 
-static struct value owner_of(const struct object *object)
+static struct value owner_of(const struct row_collector *rows, const struct object *object)
 {
-	return value_integer(FIRST_USER_ID);
+	return value_integer(user_id(rows->edition,
+				     object->definition ? object->definition->owner : FIRST_USER));
 }
 
 static struct error *read_namespaces(struct row_collector *rows)
@@ -51,6 +50,33 @@ static struct error *table_options(struct arena *arena, const Stored__Table *tab
 	return count ? array_build(arena, TYPE_TEXT, options, count, array) : NULL;
 }
 
+/* In PostgreSQL's form: grantee=letters/owner. */
+static struct error *access_list(struct arena *arena, const Stored__Object *definition,
+				 struct value *array)
+{
+	struct value *items = ARENA_ARRAY(arena, struct value, definition->n_grants);
+
+	for (size_t i = 0; i < definition->n_grants; i++) {
+		char letters[PRIVILEGE_COUNT + 1] = "";
+
+		for (unsigned bit = 0, count = 0; bit < PRIVILEGE_COUNT; bit++) {
+			if (definition->grants[i]->privileges & 1u << bit)
+				letters[count++] = PRIVILEGE_LETTERS[bit];
+		}
+		items[i] = value_string(arena_printf(arena, "%s=%s/%s", definition->grants[i]->user,
+						     letters, definition->owner));
+	}
+	return array_build(arena, TYPE_TEXT, items, definition->n_grants, array);
+}
+
+/* psql looks for foreign keys only on a table that has triggers, as they are in PostgreSQL. */
+static bool is_in_foreign_key(const struct edition *edition, const struct object *object)
+{
+	return object->relation.heap &&
+	       (object->definition->table->n_foreign_keys > 0 ||
+		hash_table_find(&edition->foreign_keys, hash_integer(object->relation.id)));
+}
+
 static struct error *read_classes(struct row_collector *rows)
 {
 	static const char kinds[] = {[RELATION_TABLE] = 'r',
@@ -65,20 +91,25 @@ static struct error *read_classes(struct row_collector *rows)
 		struct value estimate =
 			value_real(relation->row_estimate ? (float)relation->row_estimate : -1);
 
+		struct value grants = value_null();
+
+		if (object->definition && object->definition->n_grants > 0)
+			TRY(access_list(rows->arena, object->definition, &grants));
 		if (relation->heap)
 			TRY(table_options(rows->arena, object->definition->table, &options));
 		ADD_ROW(rows, value_integer(relation->id), value_string(relation->name), schema,
-			owner_of(object), value_integer(kinds[relation->kind]),
+			owner_of(rows, object), value_integer(kinds[relation->kind]),
 			value_integer(relation->heap ? HEAP_METHOD_ID : 0),
 			value_integer(relation->heap ? relation->heap->segment.object : 0),
 			value_integer((int64_t)relation->column_count), estimate,
 			value_integer((int64_t)relation->check_count),
-			value_boolean(relation->index_count > 0), options);
+			value_boolean(relation->index_count > 0), options, grants,
+			value_boolean(is_in_foreign_key(rows->edition, object)));
 		for (size_t i = 0; i < relation->index_count; i++) {
 			const struct index *index = &relation->indexes[i];
 
 			ADD_ROW(rows, value_integer(index->id), value_string(index->name), schema,
-				owner_of(object), value_integer('i'),
+				owner_of(rows, object), value_integer('i'),
 				value_integer(BTREE_METHOD_ID),
 				value_integer(index->btree->segment.object),
 				value_integer((int64_t)index->column_count), estimate);
@@ -181,6 +212,37 @@ static struct error *read_indexes(struct row_collector *rows)
 	return NULL;
 }
 
+static struct error *column_array(struct arena *arena, const uint32_t *columns, size_t count,
+				  struct value *array)
+{
+	struct value items[INDEX_MAX_COLUMNS];
+
+	for (size_t i = 0; i < count; i++)
+		items[i] = value_integer(columns[i] + 1);
+	return array_build(arena, TYPE_INT2, items, count, array);
+}
+
+static struct error *add_foreign_keys(struct row_collector *rows, const struct object *child)
+{
+	static const char letters[] = "arcnd";
+	const Stored__Table *table = child->definition->table;
+
+	for (size_t i = 0; table && i < table->n_foreign_keys; i++) {
+		const Stored__ForeignKey *key = table->foreign_keys[i];
+		struct value from, to;
+
+		TRY(column_array(rows->arena, key->columns, key->n_columns, &from));
+		TRY(column_array(rows->arena, key->parent_columns, key->n_columns, &to));
+		ADD_ROW(rows, value_integer(key->id), value_string(key->name), value_integer('f'),
+			value_integer(child->relation.id), value_integer(key->parent_index), from,
+			value_null(), value_integer(key->parent), to,
+			value_integer(letters[key->on_update % sizeof(letters)]),
+			value_integer(letters[key->on_delete % sizeof(letters)]),
+			value_integer(key->match_full ? 'f' : 's'));
+	}
+	return NULL;
+}
+
 /* A key has the id of its index. */
 static struct error *read_constraints(struct row_collector *rows)
 {
@@ -198,6 +260,7 @@ static struct error *read_constraints(struct row_collector *rows)
 				value_integer(index->primary ? 'p' : 'u'), value_integer(table->id),
 				value_integer(index->id), keys);
 		}
+		TRY(add_foreign_keys(rows, object));
 		for (size_t i = 0; i < table->check_count; i++)
 			ADD_ROW(rows, value_integer(object->definition->table->checks[i]->id),
 				value_string(table->checks[i].name), value_integer('c'),
@@ -282,92 +345,17 @@ static struct error *read_databases(struct row_collector *rows)
 static struct error *read_roles(struct row_collector *rows)
 {
 	ADD_ROW(rows, value_integer(FIRST_USER_ID), value_string(FIRST_USER), value_boolean(true),
-		value_boolean(true));
-	return NULL;
-}
+		value_boolean(true), value_boolean(true));
+	for (size_t i = 0; i < rows->edition->role_count; i++) {
+		const Stored__Object *user = rows->edition->roles[i]->definition;
 
-static struct error *read_settings(struct row_collector *rows)
-{
-	struct shown_setting *all;
-	size_t count = settings_list(rows->session, rows->arena, &all);
-
-	for (size_t i = 0; i < count; i++)
-		ADD_ROW(rows, value_string(all[i].name), value_string(all[i].value),
-			value_string(all[i].description));
-	return NULL;
-}
-
-static struct error *read_table_list(struct row_collector *rows)
-{
-	FOR_EACH_STORED_OBJECT(object, rows->edition) {
-		if (object->relation.kind == RELATION_TABLE)
-			ADD_ROW(rows, value_string(USER_SCHEMA),
-				value_string(object->relation.name),
-				value_string(object->definition->owner),
-				value_boolean(object->relation.index_count > 0));
+		if (strcmp(user->name, FIRST_USER) != 0)
+			ADD_ROW(rows, value_integer(user_id(rows->edition, user->name)),
+				value_string(user->name),
+				value_boolean(user->role->is_administrator),
+				value_boolean(user->role->is_administrator),
+				value_boolean(user->role->can_log_in));
 	}
-	return NULL;
-}
-
-static struct error *read_view_list(struct row_collector *rows)
-{
-	FOR_EACH_STORED_OBJECT(object, rows->edition) {
-		if (object->relation.kind == RELATION_VIEW)
-			ADD_ROW(rows, value_string(USER_SCHEMA),
-				value_string(object->relation.name),
-				value_string(object->definition->owner),
-				value_string(object->relation.view_text));
-	}
-	return NULL;
-}
-
-static struct error *read_index_list(struct row_collector *rows)
-{
-	FOR_EACH_STORED_OBJECT(object, rows->edition) {
-		for (size_t i = 0; i < object->relation.index_count; i++) {
-			const struct index *index = &object->relation.indexes[i];
-
-			ADD_ROW(rows, value_string(USER_SCHEMA),
-				value_string(object->relation.name), value_string(index->name),
-				value_null(),
-				value_string(index_as_text(rows->arena, index, true)));
-		}
-	}
-	return NULL;
-}
-
-static struct error *read_prepared_statements(struct row_collector *rows)
-{
-	HASH_FOR_EACH(prepared, &rows->session->statements, struct prepared, link)
-		ADD_ROW(rows, value_string(prepared->name),
-			value_bytes(prepared->text.data, prepared->text.size));
-	return NULL;
-}
-
-static struct error *read_cursors(struct row_collector *rows)
-{
-	LIST_FOR_EACH(portal, &rows->session->portals, struct portal, link) {
-		if (*portal->name)
-			ADD_ROW(rows, value_string(portal->name),
-				value_bytes(portal->prepared->text.data,
-					    portal->prepared->text.size),
-				value_boolean(portal->is_holdable));
-	}
-	return NULL;
-}
-
-static struct error *read_prepared_transactions(struct row_collector *rows)
-{
-	struct prepared_transaction *list;
-	size_t count;
-
-	TRY(prepared_list(rows->session->sql->engine, rows->arena, &list, &count));
-	for (size_t i = 0; i < count; i++)
-		ADD_ROW(rows,
-			value_string(arena_printf(rows->arena, "%u.%u.%u", list[i].xid.segment,
-						  list[i].xid.slot, list[i].xid.sequence)),
-			value_string(list[i].gid), value_from_wall(list[i].prepared_at),
-			value_string(list[i].owner), value_string(DATABASE_NAME));
 	return NULL;
 }
 
@@ -376,12 +364,11 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_class",
 	 "oid oid, relname name, relnamespace oid, relowner oid, relkind char, relam oid, "
 	 "relfilenode oid, relnatts int2, reltuples float4, relchecks int2 = 0, relhasindex bool = "
-	 "f, "
-	 "reloptions _text, reloftype oid = 0, reltablespace oid = 0, reltoastrelid oid = 0, "
-	 "relpersistence char = p, relreplident char = d, relhasrules bool = f, "
-	 "relhastriggers bool = f, relhassubclass bool = f, relrowsecurity bool = f, "
+	 "f, reloptions _text, relacl _text, relhastriggers bool = f, reloftype oid = 0, "
+	 "reltablespace oid = 0, reltoastrelid oid = 0, relpersistence char = p, relreplident char "
+	 "= d, relhasrules bool = f, relhassubclass bool = f, relrowsecurity bool = f, "
 	 "relforcerowsecurity bool = f, relispartition bool = f, relispopulated bool = t, "
-	 "relpartbound text, relacl _text",
+	 "relpartbound text",
 	 read_classes},
 	{"pg_attribute",
 	 "attrelid oid, attname name, atttypid oid, attlen int2, attnum int2, atttypmod int4, "
@@ -393,17 +380,15 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_index",
 	 "indexrelid oid, indrelid oid, indnatts int2, indnkeyatts int2, indisunique bool, "
 	 "indisprimary bool, indkey int2vector, indoption int2vector, indnullsnotdistinct bool = "
-	 "f, "
-	 "indisexclusion bool = f, indimmediate bool = t, indisclustered bool = f, "
-	 "indisvalid bool = t, indisready bool = t, indislive bool = t, indisreplident bool = f, "
-	 "indexprs text, indpred text",
+	 "f, indisexclusion bool = f, indimmediate bool = t, indisclustered bool = f, indisvalid "
+	 "bool = t, indisready bool = t, indislive bool = t, indisreplident bool = f, indexprs "
+	 "text, indpred text",
 	 read_indexes},
 	{"pg_constraint",
 	 "oid oid, conname name, contype char, conrelid oid, conindid oid, conkey _int2, conbin "
-	 "text, "
-	 "connamespace oid = 2200, condeferrable bool = f, condeferred bool = f, "
-	 "convalidated bool = t, contypid oid = 0, conparentid oid = 0, confrelid oid = 0, "
-	 "conislocal bool = t, confkey _int2",
+	 "text, confrelid oid = 0, confkey _int2, confupdtype char =, confdeltype char =, "
+	 "confmatchtype char =, connamespace oid = 2200, condeferrable bool = f, condeferred bool "
+	 "= f, convalidated bool = t, contypid oid = 0, conparentid oid = 0, conislocal bool = t",
 	 read_constraints},
 	{"pg_sequence",
 	 "seqrelid oid, seqtypid oid, seqstart int8, seqincrement int8, seqmax int8, seqmin int8, "
@@ -425,30 +410,14 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_collation", "oid oid, collname name, collnamespace oid = 11", read_collations},
 	{"pg_database",
 	 "oid oid, datname name, datdba oid = 10, encoding int4 = 6, datlocprovider char = c, "
-	 "datistemplate bool = f, datallowconn bool = t, datconnlimit int4 = -1, "
-	 "datcollate text = C, datctype text = C, daticulocale text, datacl _text",
+	 "datistemplate bool = f, datallowconn bool = t, datconnlimit int4 = -1, datcollate text = "
+	 "C, datctype text = C, daticulocale text, datacl _text",
 	 read_databases},
 	{"pg_roles",
-	 "oid oid, rolname name, rolsuper bool, rolcreaterole bool, rolinherit bool = t, "
-	 "rolcreatedb bool = f, rolcanlogin bool = t, rolreplication bool = f, "
-	 "rolconnlimit int4 = -1, rolvaliduntil timestamptz, rolbypassrls bool = f",
+	 "oid oid, rolname name, rolsuper bool, rolcreaterole bool, rolcanlogin bool, rolinherit "
+	 "bool = t, rolcreatedb bool = f, rolreplication bool = f, rolconnlimit int4 = -1, "
+	 "rolvaliduntil timestamptz, rolbypassrls bool = f",
 	 read_roles},
-	{"pg_settings", "name text, setting text, short_desc text", read_settings},
-	{"pg_tables",
-	 "schemaname name, tablename name, tableowner name, hasindexes bool, tablespace name",
-	 read_table_list},
-	{"pg_views", "schemaname name, viewname name, viewowner name, definition text",
-	 read_view_list},
-	{"pg_indexes",
-	 "schemaname name, tablename name, indexname name, tablespace name, indexdef text",
-	 read_index_list},
-	{"pg_prepared_statements", "name text, statement text", read_prepared_statements},
-	{"pg_cursors",
-	 "name text, statement text, is_holdable bool, is_binary bool = f, is_scrollable bool = f",
-	 read_cursors},
-	{"pg_prepared_xacts",
-	 "transaction text, gid text, prepared timestamptz, owner name, database name",
-	 read_prepared_transactions},
 
 	{"pg_auth_members", "roleid oid, member oid"},
 	{"pg_description", "objoid oid, classoid oid, objsubid int4, description text"},
@@ -456,15 +425,15 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_extension", "oid oid, extname name, extnamespace oid, extversion text"},
 	{"pg_inherits", "inhrelid oid, inhparent oid, inhseqno int4, inhdetachpending bool"},
 	{"pg_partitioned_table", "partrelid oid, partstrat char"},
-	{"pg_policy",
-	 "oid oid, polname name, polrelid oid, polcmd char, polpermissive bool, polroles _oid, "
-	 "polqual text, polwithcheck text"},
+	{"pg_policy", "oid oid, polname name, polrelid oid, polcmd char, polpermissive bool, "
+		      "polroles _oid, polqual text, polwithcheck text"},
 	{"pg_publication", "oid oid, pubname name, puballtables bool"},
 	{"pg_publication_namespace", "oid oid, pnpubid oid, pnnspid oid"},
 	{"pg_publication_rel", "oid oid, prpubid oid, prrelid oid, prqual text, prattrs _int2"},
 	{"pg_range", "rngtypid oid, rngsubtype oid, rngmultitypid oid"},
 	{"pg_statistic_ext", "oid oid, stxrelid oid, stxname name, stxnamespace oid, stxstattarget "
 			     "int4, stxkind _char"},
-	{"pg_trigger", "oid oid, tgrelid oid, tgname name, tgenabled char, tgisinternal bool"},
+	{"pg_trigger", "oid oid, tgrelid oid, tgname name, tgenabled char, tgisinternal bool, "
+		       "tgparentid oid, tgconstraint oid"},
 	{NULL},
 };

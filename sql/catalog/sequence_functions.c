@@ -18,6 +18,27 @@ static struct error *sequence_argument(const struct call *call, uint32_t *id)
 	return NULL;
 }
 
+/* Whoever may insert into a table may draw from the sequences of its columns. */
+static struct error *check_access(struct sql_session *session, uint32_t id, unsigned privileges)
+{
+	const struct object *sequence =
+		session->role ? edition_find_object(session->edition, id) : NULL;
+	size_t column;
+
+	if (!sequence)
+		return session->role ? error_new("42P01", "there is no sequence with OID %u", id)
+				     : NULL;
+
+	struct error *error = require_privilege(session, sequence, privileges);
+	const struct object *table = error && (privileges & PRIVILEGE_USAGE)
+					     ? sequence_owner(session->edition, id, &column)
+					     : NULL;
+	if (!table || !(user_privileges(session->edition, session->user, table) & PRIVILEGE_INSERT))
+		return error;
+	error_free(error);
+	return require_same_user(session);
+}
+
 static struct drawn_value *find_drawn(const struct drawn_values *drawn, uint32_t id)
 {
 	for (size_t i = 0; i < drawn->count; i++) {
@@ -46,6 +67,7 @@ static struct error *next_value(const struct call *call, struct value *result)
 	*result = value_integer(0);
 	TRY(sequence_argument(call, &id));
 	TRY(session_check_writable(session, "nextval()"));
+	TRY(check_access(session, id, PRIVILEGE_USAGE | PRIVILEGE_UPDATE));
 	TRY(sequence_next(session->sql->sequences, session->sid, id, &result->integer));
 	remember(&session->drawn, id, result->integer);
 	session->drawn.last_sequence = id;
@@ -92,6 +114,7 @@ static struct error *set_value(const struct call *call, struct value *result)
 	*result = call->arguments[1];
 	TRY(sequence_argument(call, &id));
 	TRY(session_check_writable(session, "setval()"));
+	TRY(check_access(session, id, PRIVILEGE_UPDATE));
 	TRY(sequence_set(session->sql->sequences, session->sid, id, result->integer, is_called));
 	if (is_called)
 		remember(&session->drawn, id, result->integer);

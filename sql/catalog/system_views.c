@@ -38,43 +38,24 @@ static struct error *read_objects(struct row_collector *rows)
 	return NULL;
 }
 
-/* Pins the table, as a query on it would, so that its segments stay. */
-static struct error *pin_current(struct sql_session *session, uint32_t id,
-				 const struct entry **entry)
-{
-	for (bool is_current = false; !is_current;) {
-		*entry = edition_find_id(session->edition, id);
-		if (!*entry || (*entry)->object->relation.kind != RELATION_TABLE) {
-			*entry = NULL;
-			return NULL;
-		}
-
-		struct dependency table = {object_retain((*entry)->object), RELATION_READ};
-		struct error *error = lock_dependencies(
-			session, &(struct resolver){.dependencies = &table, .count = 1});
-		if (!error)
-			error = session_refresh(session);
-		is_current = !table.object->obsolete;
-		object_release(table.object);
-		TRY(error);
-	}
-	*entry = edition_find_id(session->edition, id);
-	return NULL;
-}
-
 struct error *entry_layout(struct sql_session *session, uint32_t id, struct arena *arena,
 			   struct segment_layout *layout)
 {
-	const struct entry *entry;
+	const struct entry *entry = edition_find_id(session->edition, id);
+	struct object *table = NULL;
 
 	*layout = (struct segment_layout){0};
-	TRY(pin_current(session, id, &entry));
-	if (!entry)
+	if (entry)
+		TRY(pin_table(session, entry->object->relation.id, &table));
+	if (!table)
 		return NULL;
-	return segment_layout(session->sql->engine,
-			      entry->index ? entry->index->btree->segment
-					   : entry->object->relation.heap->segment,
-			      arena, layout);
+
+	const struct index *index = relation_find_index(&table->relation, id);
+	struct segment segment = index ? index->btree->segment : table->relation.heap->segment;
+	bool exists = index || table->relation.id == id;
+
+	object_release(table);
+	return exists ? segment_layout(session->sql->engine, segment, arena, layout) : NULL;
 }
 
 typedef void segment_lister(struct row_collector *rows, const struct value named[3],

@@ -67,7 +67,8 @@ static struct error *analyze_object(struct sql_session *session, struct object *
 	const struct resolver resolver = {.dependencies = &dependency, .count = 1};
 	struct autonomous work;
 
-	if (object->relation.kind != RELATION_TABLE)
+	if (object->relation.kind != RELATION_TABLE ||
+	    !user_privileges(session->edition, session->user, object))
 		return NULL;
 	autonomous_begin(&work, session->sql->dictionary, session->sid);
 	struct error *error = autonomous_end(&work, analyze(session, &work, &resolver, object));

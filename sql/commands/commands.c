@@ -31,6 +31,7 @@ static const struct {
 	{NODE(CLOSE_PORTAL_STMT), "CLOSE CURSOR", run_close_cursor},
 	{NODE(DISCARD_STMT), "DISCARD", run_discard},
 	{NODE(UNLISTEN_STMT), "UNLISTEN", run_unlisten},
+	{NODE(ALTER_SYSTEM_STMT), "ALTER SYSTEM", run_alter_system},
 	{NODE(COPY_STMT), "COPY", run_copy},
 	{NODE(VACUUM_STMT), "VACUUM", run_vacuum},
 };

@@ -46,6 +46,26 @@ static struct error *end(struct sql_session *session, struct portal *portal, boo
 	return NULL;
 }
 
+static struct error *check_prepared_owner(struct sql_session *session, const char *gid)
+{
+	struct prepared_transaction *list;
+	size_t count;
+
+	if (!session->role)
+		return NULL;
+	TRY(session_refresh(session));
+	TRY(prepared_list(session->sql->engine, &session->scratch, &list, &count));
+	for (size_t i = 0; i < count; i++) {
+		if (strcmp(list[i].gid, gid) != 0)
+			continue;
+		if (strcmp(list[i].owner, session->user) == 0)
+			return require_same_user(session);
+		return require_administrator(session, "finish another user's prepared transaction");
+	}
+	return error_new("42704", "prepared transaction with identifier \"%s\" does not exist",
+			 gid);
+}
+
 static struct error *finish_prepared(struct sql_session *session, struct portal *portal,
 				     const PgQuery__TransactionStmt *statement)
 {
@@ -54,6 +74,7 @@ static struct error *finish_prepared(struct sql_session *session, struct portal 
 	portal->command = commits ? "COMMIT PREPARED" : "ROLLBACK PREPARED";
 	TRY(forbid_block(session, portal->command));
 	TRY(session_check_writable(session, portal->command));
+	TRY(check_prepared_owner(session, statement->gid));
 	return prepared_finish(session->sql->engine, statement->gid, commits);
 }
 
@@ -116,6 +137,9 @@ static struct error *try_lock(struct sql_session *session, struct resolver *reso
 	TRY(resolver_find(resolver, name.schema, name.name, RELATION_READ, &table));
 	if (table->kind != RELATION_TABLE)
 		return error_new("42809", "\"%s\" is not a table", table->name);
+	TRY(require_privilege(session, object_of(table),
+			      PRIVILEGE_UPDATE | PRIVILEGE_DELETE | PRIVILEGE_TRUNCATE |
+				      (mode <= LOCK_CW ? PRIVILEGE_INSERT : 0)));
 	TRY(check_table_locks_enabled(object_of(table)));
 	TRY(lock_table(session, table, mode, no_wait));
 	return session_refresh(session);

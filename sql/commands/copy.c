@@ -47,6 +47,7 @@ static struct error *plan_copy_from(const struct plan_request *request, const vo
 						 .type = column->type,
 						 .type_modifier = column->modifier};
 	}
+	request->resolver->dependencies[0].privileges = PRIVILEGE_INSERT;
 	copy->columns = columns;
 	copy->options.column_count = count;
 	return plan_load(request, table, positions, count, plan);
@@ -62,7 +63,7 @@ static struct error *plan_table_scan(const struct plan_request *request,
 	PgQuery__SelectStmt *select = parsed.statements[0].node->select_stmt;
 	select->from_clause[0]->range_var = statement->relation;
 	if (statement->n_attlist == 0)
-		return plan_statement(request, parsed.statements[0].node, plan);
+		return plan_inner_query(request, parsed.statements[0].node, plan);
 
 	const PgQuery__Node *model = select->target_list[0];
 	select->n_target_list = statement->n_attlist;
@@ -75,7 +76,7 @@ static struct error *plan_table_scan(const struct plan_request *request,
 		target->val = column_reference(request->arena, node_string(statement->attlist[i]));
 		select->target_list[i]->res_target = target;
 	}
-	return plan_statement(request, parsed.statements[0].node, plan);
+	return plan_inner_query(request, parsed.statements[0].node, plan);
 }
 
 static struct error *plan_copy_to(const struct plan_request *request, const void *argument,
@@ -184,9 +185,9 @@ static struct error *transfer(struct copy *copy)
 	TRY(compile_and_lock(copy->session, is_from ? plan_copy_from : plan_copy_to, copy,
 			     &copy->compiled));
 	TRY(read_options(copy));
-	TRY(run_open(&copy->run, copy->session,
-		     &(struct execution_request){.plan = copy->compiled->plan,
-						 .arena = &copy->portal->arena}));
+	TRY(run_open(
+		&copy->run, copy->session,
+		&(struct run_request){.compiled = copy->compiled, .arena = &copy->portal->arena}));
 	return is_from ? copy_from_client(copy) : copy_to_client(copy);
 }
 

@@ -186,7 +186,7 @@ static struct error *load_all(struct load *load)
 					   copy->is_binary ? SQL_FORMAT_BINARY : SQL_FORMAT_TEXT,
 					   copy->options.column_count));
 	TRY(copy->is_binary ? load_binary(load) : load_text(load));
-	return execution_load_finish(copy->run.execution);
+	return run_finish_load(&load->copy->run);
 }
 
 struct error *copy_from_client(struct copy *copy)

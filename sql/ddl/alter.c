@@ -115,19 +115,11 @@ static struct error *add_column(struct ddl *ddl, struct change *table,
 	TRY(ddl_draft(ddl, table, &old));
 	TRY(define_column(ddl, table, syntax));
 	TRY(fill_new_column(ddl, table, old));
-	return add_column_constraints(ddl, table, syntax);
+	TRY(add_column_constraints(ddl, table, syntax, false));
+	return add_column_constraints(ddl, table, syntax, true);
 }
 
 /* Dropping */
-
-static bool index_has_column(const Stored__Index *index, uint32_t position)
-{
-	for (size_t i = 0; i < index->n_columns; i++) {
-		if (index->columns[i]->column == position)
-			return true;
-	}
-	return false;
-}
 
 static struct error *drop_column(struct ddl *ddl, struct change *table,
 				 const PgQuery__AlterTableCmd *command)
@@ -143,6 +135,7 @@ static struct error *drop_column(struct ddl *ddl, struct change *table,
 		if (index_has_column(stored->indexes[i], position))
 			REMOVE(stored, indexes, i);
 	}
+	drop_foreign_keys_on(stored, position);
 	TRY(drop_checks_on(ddl, stored, command->name));
 
 	Stored__Column *column = table->definition->columns[position];
@@ -166,6 +159,12 @@ static struct error *drop_constraint(struct ddl *ddl, Stored__Object *table,
 {
 	Stored__Table *stored = table->table;
 
+	for (size_t i = 0; i < stored->n_foreign_keys; i++) {
+		if (strcmp(stored->foreign_keys[i]->name, command->name) == 0) {
+			REMOVE(stored, foreign_keys, i);
+			return NULL;
+		}
+	}
 	for (size_t i = 0; i < stored->n_checks; i++) {
 		if (strcmp(stored->checks[i]->name, command->name) == 0) {
 			REMOVE(stored, checks, i);
@@ -220,6 +219,7 @@ static struct error *change_type(struct ddl *ddl, struct change *table, uint32_t
 
 	if (syntax->coll_clause)
 		return error_unsupported("changing a column's collation");
+	TRY(refuse_if_in_foreign_key(ddl, table, position));
 	if (!request.node)
 		request.node = column_reference(&ddl->arena, column->name);
 	TRY(bind_type_name(syntax->type_name, &request.type, &request.typmod));
@@ -272,6 +272,25 @@ static struct error *set_options(struct ddl *ddl, struct change *table,
 	return NULL;
 }
 
+static struct error *change_owner(struct ddl *ddl, Stored__Object *table,
+				  const PgQuery__RoleSpec *owner)
+{
+	const char *name;
+
+	TRY(require_administrator(ddl->session, "change the owner of a table"));
+	TRY(ddl_find_user(ddl, owner, &name));
+	table->owner = (char *)name;
+	for (size_t i = 0; i < table->n_columns; i++) {
+		struct change *sequence = NULL;
+
+		if (table->columns[i]->sequence)
+			TRY(ddl_open_id(ddl, table->columns[i]->sequence, &sequence));
+		if (sequence)
+			sequence->definition->owner = table->owner;
+	}
+	return NULL;
+}
+
 static struct error *run_command(struct ddl *ddl, struct change *table,
 				 const PgQuery__AlterTableCmd *command)
 {
@@ -289,6 +308,8 @@ static struct error *run_command(struct ddl *ddl, struct change *table,
 	case COMMAND(DropNotNull):
 	case COMMAND(AlterColumnType):
 		return alter_column(ddl, table, command);
+	case COMMAND(ChangeOwner):
+		return change_owner(ddl, table->definition, command->newowner);
 	case COMMAND(SetRelOptions):
 	case COMMAND(ResetRelOptions):
 		return set_options(ddl, table, command);
@@ -320,7 +341,12 @@ struct error *alter_table(struct ddl *ddl, const PgQuery__Node *node)
 	TRY(ddl_open(ddl, &target, &table));
 	if (!table)
 		return NULL;
-	for (size_t i = 0; i < statement->n_cmds; i++)
-		TRY(run_command(ddl, table, statement->cmds[i]->alter_table_cmd));
+	for (size_t i = 0; i < statement->n_cmds; i++) {
+		const PgQuery__AlterTableCmd *command = statement->cmds[i]->alter_table_cmd;
+
+		TRY(run_command(ddl, table, command));
+		TRY(drop_stranded_foreign_keys(ddl, command->behavior ==
+							    PG_QUERY__DROP_BEHAVIOR__DROP_CASCADE));
+	}
 	return check_dependent_views(ddl, table, "0A000", false);
 }

@@ -46,7 +46,7 @@ void ddl_forget(struct ddl *ddl, struct change *change)
 
 /* Locking */
 
-static struct change *start_change(struct ddl *ddl, struct object *object)
+struct change *ddl_edit(struct ddl *ddl, struct object *object)
 {
 	struct change *change = ddl_find_change(ddl, object->relation.id);
 
@@ -88,7 +88,8 @@ static const char *first_kind_name(unsigned kinds)
 	return names[__builtin_ctz(kinds)];
 }
 
-static struct error *check_target(const struct target *target, const struct entry *entry)
+static struct error *check_target(const struct ddl *ddl, const struct target *target,
+				  const struct entry *entry)
 {
 	if (!entry->object->definition)
 		return error_new("42501", "permission denied: \"%s\" is a system catalog",
@@ -97,6 +98,8 @@ static struct error *check_target(const struct target *target, const struct entr
 		return error_new("42809", "\"%s\" is not %s %s", entry->name,
 				 target->kinds == OBJECT_INDEX ? "an" : "a",
 				 first_kind_name(target->kinds));
+	TRY(target->privilege ? require_privilege(ddl->session, entry->object, target->privilege)
+			      : require_owner(ddl->session, entry->object));
 	return target->enables_locks ? NULL : check_table_locks_enabled(entry->object);
 }
 
@@ -123,9 +126,9 @@ struct error *ddl_open(struct ddl *ddl, const struct target *target, struct chan
 
 		if (!entry)
 			return report_missing(ddl, target);
-		TRY(check_target(target, entry));
+		TRY(check_target(ddl, target, entry));
 		if (entry->object == locked) {
-			*change = start_change(ddl, entry->object);
+			*change = ddl_edit(ddl, entry->object);
 			return NULL;
 		}
 		locked = entry->object;
@@ -148,7 +151,7 @@ struct error *ddl_open_id(struct ddl *ddl, uint32_t id, struct change **change)
 	TRY(lock_object(ddl, entry->object));
 	entry = edition_find_id(ddl->session->edition, id);
 	if (entry)
-		*change = start_change(ddl, entry->object);
+		*change = ddl_edit(ddl, entry->object);
 	return NULL;
 }
 
@@ -315,12 +318,25 @@ bool definition_has_constraint(const Stored__Object *definition, const char *nam
 {
 	const Stored__Table *table = definition->table;
 
+	for (size_t i = 0; i < table->n_foreign_keys; i++) {
+		if (strcmp(table->foreign_keys[i]->name, name) == 0)
+			return true;
+	}
 	for (size_t i = 0; i < table->n_checks; i++) {
 		if (strcmp(table->checks[i]->name, name) == 0)
 			return true;
 	}
 	for (size_t i = 0; i < table->n_indexes; i++) {
 		if (table->indexes[i]->constraint && strcmp(table->indexes[i]->name, name) == 0)
+			return true;
+	}
+	return false;
+}
+
+bool index_has_column(const Stored__Index *index, uint32_t position)
+{
+	for (size_t i = 0; i < index->n_columns; i++) {
+		if (index->columns[i]->column == position)
 			return true;
 	}
 	return false;

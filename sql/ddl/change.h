@@ -63,6 +63,7 @@ struct target {
 	unsigned kinds; /* those that it may be; messages name the first */
 	bool missing_ok;
 	bool enables_locks; /* may be a table whose locks are disabled */
+	unsigned privilege; /* that will do in place of owning it */
 };
 
 /*
@@ -78,6 +79,9 @@ MUST_USE struct error *ddl_open_table(struct ddl *ddl, const PgQuery__RangeVar *
 
 /* The same by id. `*change` is NULL if the object is gone. */
 MUST_USE struct error *ddl_open_id(struct ddl *ddl, uint32_t id, struct change **change);
+
+/* Starts a change with no lock. The statement starts again if the object changes meanwhile. */
+struct change *ddl_edit(struct ddl *ddl, struct object *object);
 
 /* Leaves an opened object as it was. */
 void ddl_forget(struct ddl *ddl, struct change *change);
@@ -118,4 +122,5 @@ struct compiled *ddl_planning(struct ddl *ddl, struct plan_request *request);
 MUST_USE struct error *definition_find_column(const Stored__Object *definition, const char *name,
 					      uint32_t *position);
 bool definition_has_column(const Stored__Object *definition, const char *name);
+bool index_has_column(const Stored__Index *index, uint32_t position);
 bool definition_has_constraint(const Stored__Object *definition, const char *name);

@@ -234,7 +234,7 @@ struct error *add_constraint(struct ddl *ddl, struct change *table,
 	case CONSTRAINT(UNIQUE):
 		return add_key(ddl, table, constraint, column);
 	case CONSTRAINT(FOREIGN):
-		return error_unsupported("a foreign key");
+		return add_foreign_key(ddl, table, constraint, column);
 	case CONSTRAINT(EXCLUSION):
 		return error_unsupported("an exclusion constraint");
 	case CONSTRAINT(GENERATED):
@@ -247,11 +247,19 @@ struct error *add_constraint(struct ddl *ddl, struct change *table,
 	}
 }
 
-struct error *add_column_constraints(struct ddl *ddl, struct change *table,
-				     const PgQuery__ColumnDef *column)
+bool is_foreign_key(const PgQuery__Constraint *constraint)
 {
-	for (size_t i = 0; i < column->n_constraints; i++)
-		TRY(add_constraint(ddl, table, column->constraints[i]->constraint,
-				   column->colname));
+	return constraint->contype == CONSTRAINT(FOREIGN);
+}
+
+struct error *add_column_constraints(struct ddl *ddl, struct change *table,
+				     const PgQuery__ColumnDef *column, bool foreign_keys)
+{
+	for (size_t i = 0; i < column->n_constraints; i++) {
+		const PgQuery__Constraint *constraint = column->constraints[i]->constraint;
+
+		if (is_foreign_key(constraint) == foreign_keys)
+			TRY(add_constraint(ddl, table, constraint, column->colname));
+	}
 	return NULL;
 }

@@ -29,6 +29,10 @@ static const struct {
 	{NODE(RENAME_STMT), OBJECT(INDEX), {"ALTER INDEX", rename_object}},
 	{NODE(RENAME_STMT), OBJECT(VIEW), {"ALTER VIEW", rename_object}},
 	{NODE(RENAME_STMT), OBJECT(SEQUENCE), {"ALTER SEQUENCE", rename_object}},
+	{NODE(CREATE_ROLE_STMT), ANY_OBJECT, {"CREATE ROLE", create_user}},
+	{NODE(ALTER_ROLE_STMT), ANY_OBJECT, {"ALTER ROLE", alter_user}},
+	{NODE(DROP_ROLE_STMT), ANY_OBJECT, {"DROP ROLE", drop_users}},
+	{NODE(GRANT_STMT), ANY_OBJECT, {"GRANT", grant_or_revoke}},
 	{NODE(DROP_STMT), OBJECT(TABLE), {"DROP TABLE", drop_objects}},
 	{NODE(DROP_STMT), OBJECT(INDEX), {"DROP INDEX", drop_objects}},
 	{NODE(DROP_STMT), OBJECT(VIEW), {"DROP VIEW", drop_objects}},
@@ -53,6 +57,10 @@ static PgQuery__ObjectType object_type_of(const PgQuery__Node *statement)
 
 const struct ddl_kind *ddl_kind_of(const PgQuery__Node *statement)
 {
+	static const struct ddl_kind revoke = {"REVOKE", grant_or_revoke};
+
+	if (NODE_IS(statement, GRANT_STMT) && !statement->grant_stmt->is_grant)
+		return &revoke;
 	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
 		if (kinds[i].node == statement->node_case &&
 		    kinds[i].object == object_type_of(statement))
@@ -104,6 +112,25 @@ static bool has_new_dependent(const struct ddl *ddl, const struct edition *start
 	return false;
 }
 
+/* Whether another has made a role of its name or, if it is being dropped, has come to name it. */
+static bool role_was_overtaken(const struct ddl *ddl, const struct change *change)
+{
+	const struct edition *edition = ddl->session->edition;
+
+	if (!change->old)
+		return edition_find_role(edition, change->definition->name) != NULL;
+	return !change->definition && find_object_naming(edition, change->old->relation.name);
+}
+
+static bool change_was_overtaken(const struct ddl *ddl, const struct edition *start,
+				 const struct change *change)
+{
+	if ((change->old ? change->old->definition : change->definition)->role)
+		return role_was_overtaken(ddl, change);
+	return (change->definition && has_lost_name(ddl, change->definition)) ||
+	       (change->old && has_new_dependent(ddl, start, change->id));
+}
+
 static bool was_overtaken(const struct ddl *ddl, const struct edition *start)
 {
 	for (const struct kept_object *kept = ddl->kept; kept; kept = kept->next) {
@@ -111,8 +138,7 @@ static bool was_overtaken(const struct ddl *ddl, const struct edition *start)
 			return true;
 	}
 	for (const struct change *change = ddl->changes; change; change = change->next) {
-		if ((change->definition && has_lost_name(ddl, change->definition)) ||
-		    (change->old && has_new_dependent(ddl, start, change->id)))
+		if ((change->old || change->definition) && change_was_overtaken(ddl, start, change))
 			return true;
 	}
 	return false;
@@ -126,6 +152,10 @@ static struct error *prepare_commit(struct ddl *ddl, const struct ddl_kind *kind
 	struct sql_session *session = ddl->session;
 
 	TRY(session_refresh(session));
+	TRY(require_same_user(session));
+	if (session->role)
+		ddl_rely_on(ddl, edition_find_role(session->edition, session->user));
+
 	struct edition *start = edition_retain(session->edition);
 	struct error *error = kind->body(ddl, statement);
 

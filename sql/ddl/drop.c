@@ -145,5 +145,6 @@ struct error *drop_objects(struct ddl *ddl, const PgQuery__Node *node)
 		TRY(target.kinds == OBJECT_INDEX ? drop_index(change->definition, target.name.name)
 						 : drop_object(ddl, change));
 	}
+	TRY(drop_stranded_foreign_keys(ddl, cascades));
 	return drop_dependents(ddl, cascades);
 }

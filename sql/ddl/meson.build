@@ -5,10 +5,12 @@ sql_sources += files(
   'constraints.c',
   'ddl.c',
   'drop.c',
+  'foreign_keys.c',
   'index.c',
   'rename.c',
   'rows.c',
   'sequence.c',
   'table.c',
+  'users.c',
   'view.c',
 )

@@ -41,6 +41,12 @@ static struct error *rename_constraint(struct ddl *ddl, Stored__Object *table, c
 	if (definition_has_constraint(table, new_name))
 		return error_new("42710", "constraint \"%s\" for relation \"%s\" already exists",
 				 new_name, table->name);
+	for (size_t i = 0; i < table->table->n_foreign_keys; i++) {
+		if (strcmp(table->table->foreign_keys[i]->name, name) == 0) {
+			table->table->foreign_keys[i]->name = new_name;
+			return NULL;
+		}
+	}
 	for (size_t i = 0; i < table->table->n_checks; i++) {
 		if (strcmp(table->table->checks[i]->name, name) == 0) {
 			table->table->checks[i]->name = new_name;

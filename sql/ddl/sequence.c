@@ -167,6 +167,7 @@ struct error *create_column_sequence(struct ddl *ddl, struct change *table, Stor
 		return error_new("42601", "conflicting or redundant options");
 	TRY(make_sequence(ddl, ddl_choose_name(ddl, table->definition, column->name, "seq"),
 			  column->type, &options, &sequence));
+	sequence->definition->owner = table->definition->owner;
 	column->sequence = sequence->id;
 	column->default_text = arena_printf(&ddl->arena, OWN_SEQUENCE_DEFAULT, sequence->id);
 	column->not_null = true;

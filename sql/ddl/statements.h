@@ -22,14 +22,35 @@ MUST_USE struct error *check_column_type(const char *column, type_oid type);
 /* constraints.c. Each of these verifies the rows that the table has. */
 MUST_USE struct error *add_constraint(struct ddl *ddl, struct change *table,
 				      const PgQuery__Constraint *constraint, const char *column);
+/* Foreign keys go in a second pass, as they may refer to a key that is defined after them. */
 MUST_USE struct error *add_column_constraints(struct ddl *ddl, struct change *table,
-					      const PgQuery__ColumnDef *column);
+					      const PgQuery__ColumnDef *column, bool foreign_keys);
+bool is_foreign_key(const PgQuery__Constraint *constraint);
 MUST_USE struct error *verify_not_null(struct ddl *ddl, struct change *table, uint32_t column);
 MUST_USE struct error *verify_checks(struct ddl *ddl, struct change *table);
 /* These two keep the CHECK constraints in step with a column. */
 MUST_USE struct error *drop_checks_on(struct ddl *ddl, Stored__Table *table, const char *column);
 MUST_USE struct error *rename_in_checks(struct ddl *ddl, Stored__Table *table, const char *column,
 					const char *new_name);
+
+/* foreign_keys.c */
+MUST_USE struct error *add_foreign_key(struct ddl *ddl, struct change *child,
+				       const PgQuery__Constraint *constraint, const char *column);
+void drop_foreign_keys_on(Stored__Table *table, uint32_t column);
+/* Fails if a key has lost its parent's table or index; or drops such keys. */
+MUST_USE struct error *drop_stranded_foreign_keys(struct ddl *ddl, bool cascades);
+/* For TRUNCATE: fails if a table that is not open refers to one that is; or opens such tables. */
+MUST_USE struct error *open_referring_tables(struct ddl *ddl, bool cascades);
+MUST_USE struct error *refuse_if_in_foreign_key(struct ddl *ddl, const struct change *table,
+						uint32_t column);
+
+/* users.c */
+ddl_body create_user, alter_user, drop_users, grant_or_revoke;
+/* The name of a user that exists, and must go on existing until the commit. */
+MUST_USE struct error *ddl_find_user(struct ddl *ddl, const PgQuery__RoleSpec *spec,
+				     const char **name);
+/* An object that the user owns or has a grant on, or NULL. */
+const struct object *find_object_naming(const struct edition *edition, const char *user);
 
 /* index.c */
 ddl_body create_index;

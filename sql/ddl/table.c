@@ -106,6 +106,20 @@ static struct error *check_storage(const char *tablespace, const char *method,
 	return NULL;
 }
 
+static struct error *add_constraints(struct ddl *ddl, struct change *table,
+				     const PgQuery__CreateStmt *statement, bool foreign_keys)
+{
+	for (size_t i = 0; i < statement->n_table_elts; i++) {
+		const PgQuery__Node *element = statement->table_elts[i];
+
+		if (NODE_IS(element, COLUMN_DEF))
+			TRY(add_column_constraints(ddl, table, element->column_def, foreign_keys));
+		else if (is_foreign_key(element->constraint) == foreign_keys)
+			TRY(add_constraint(ddl, table, element->constraint, NULL));
+	}
+	return NULL;
+}
+
 struct error *create_table(struct ddl *ddl, const PgQuery__Node *node)
 {
 	const PgQuery__CreateStmt *statement = node->create_stmt;
@@ -133,15 +147,8 @@ struct error *create_table(struct ddl *ddl, const PgQuery__Node *node)
 		else if (!NODE_IS(element, CONSTRAINT))
 			return error_unsupported("CREATE TABLE ... LIKE");
 	}
-	for (size_t i = 0; i < statement->n_table_elts; i++) {
-		const PgQuery__Node *element = statement->table_elts[i];
-
-		if (NODE_IS(element, COLUMN_DEF))
-			TRY(add_column_constraints(ddl, table, element->column_def));
-		else
-			TRY(add_constraint(ddl, table, element->constraint, NULL));
-	}
-	return NULL;
+	TRY(add_constraints(ddl, table, statement, false));
+	return add_constraints(ddl, table, statement, true);
 }
 
 static struct error *copy_rows(struct run *run, struct filler *filler)
@@ -157,8 +164,9 @@ static struct error *copy_rows(struct run *run, struct filler *filler)
 }
 
 static struct error *create_from_plan(struct ddl *ddl, const PgQuery__IntoClause *into,
-				      const struct plan *plan)
+				      const struct compiled *compiled)
 {
+	const struct plan *plan = compiled->plan;
 	struct filler filler = {.ddl = ddl};
 	struct change *table = NULL;
 	struct arena arena = {0};
@@ -172,8 +180,8 @@ static struct error *create_from_plan(struct ddl *ddl, const PgQuery__IntoClause
 		return NULL;
 	TRY(ddl_draft(ddl, table, &filler.table));
 
-	struct error *error = run_open(&run, ddl->session,
-				       &(struct execution_request){.plan = plan, .arena = &arena});
+	struct error *error = run_open(
+		&run, ddl->session, &(struct run_request){.compiled = compiled, .arena = &arena});
 	if (!error)
 		error = copy_rows(&run, &filler);
 	run_close(&run);
@@ -193,7 +201,7 @@ static struct error *create_from_query(struct ddl *ddl, const PgQuery__IntoClaus
 	if (exists)
 		return NULL;
 	TRY(compile_and_lock(ddl->session, plan_inner_query, query, &compiled));
-	struct error *error = create_from_plan(ddl, into, compiled->plan);
+	struct error *error = create_from_plan(ddl, into, compiled);
 	compiled_release(compiled);
 	return error;
 }
@@ -235,11 +243,18 @@ static struct error *restart_sequences(struct ddl *ddl, const Stored__Object *ta
 struct error *truncate_tables(struct ddl *ddl, const PgQuery__Node *node)
 {
 	const PgQuery__TruncateStmt *statement = node->truncate_stmt;
+	struct change *table;
 
-	for (size_t i = 0; i < statement->n_relations; i++) {
-		struct change *table;
+	for (size_t i = 0; i < statement->n_relations; i++)
+		TRY(ddl_open(ddl,
+			     &(struct target){name_of_range(statement->relations[i]->range_var),
+					      OBJECT_TABLE, .privilege = PRIVILEGE_TRUNCATE},
+			     &table));
+	TRY(open_referring_tables(ddl,
+				  statement->behavior == PG_QUERY__DROP_BEHAVIOR__DROP_CASCADE));
 
-		TRY(ddl_open_table(ddl, statement->relations[i]->range_var, &table));
+	/* The changes of sequences go to the front of the list, and so are not visited. */
+	for (table = ddl->changes; table; table = table->next) {
 		TRY(ddl_new_segment(ddl, &table->definition->table->segment));
 		table->definition->table->row_estimate = 0;
 		TRY(rebuild_indexes(ddl, table));

@@ -68,6 +68,7 @@ static struct error *define_view(struct ddl *ddl, struct change *view,
 	const char *text;
 
 	TRY(plan_inner_query(request, statement->query, &plan));
+	TRY(require_noted_privileges(ddl->session, request->resolver));
 	if (plan->writes)
 		return error_unsupported("a view that changes or locks rows");
 	for (size_t i = 0; i < request->resolver->count; i++) {

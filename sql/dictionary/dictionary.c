@@ -110,9 +110,9 @@ static struct error *add_row(struct edition *edition, const struct edition *prev
 	struct object *object;
 
 	TRY(object_identify(row.data, &id, &version));
-	const struct entry *known = previous ? edition_find_id(previous, id) : NULL;
-	if (known && !known->index && known->object->version == version)
-		object = object_retain(known->object);
+	struct object *known = previous ? edition_find_object(previous, id) : NULL;
+	if (known && known->version == version)
+		object = object_retain(known);
 	else
 		TRY(object_unpack(row, &object));
 	edition_add(edition, object);
@@ -135,16 +135,21 @@ static struct error *read_objects(struct dictionary *dictionary, struct autonomo
 	}
 }
 
+static void mark_obsolete(const struct edition *edition, struct object *const *older, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (edition_find_object(edition, older[i]->relation.id) != older[i])
+			older[i]->obsolete = true;
+	}
+}
+
 static void publish(struct dictionary *dictionary, struct edition *edition)
 {
 	struct edition *previous = dictionary->newest;
 
-	for (size_t i = 0; previous && i < previous->object_count; i++) {
-		struct object *object = previous->objects[i];
-		const struct entry *successor = edition_find_id(edition, object->relation.id);
-
-		if (!successor || successor->object != object)
-			object->obsolete = true;
+	if (previous) {
+		mark_obsolete(edition, previous->objects, previous->object_count);
+		mark_obsolete(edition, previous->roles, previous->role_count);
 	}
 	latch_acquire(&dictionary->latch);
 	dictionary->newest = edition;

@@ -22,8 +22,27 @@ static void add_entry(struct edition *edition, struct object *object, const stru
 	hash_table_insert(&edition->ids, &entry->by_id, hash_integer(entry->id));
 }
 
+static void add_references(struct edition *edition, const struct object *child)
+{
+	const Stored__Table *table = child->definition ? child->definition->table : NULL;
+
+	for (size_t i = 0; table && i < table->n_foreign_keys; i++) {
+		struct reference *reference = ARENA_NEW(&edition->arena, struct reference);
+
+		*reference = (struct reference){child, table->foreign_keys[i]};
+		hash_table_insert(&edition->foreign_keys, &reference->link,
+				  hash_integer(reference->key->parent));
+	}
+}
+
 void edition_add(struct edition *edition, struct object *object)
 {
+	if (object->definition && object->definition->role) {
+		edition->roles =
+			xrealloc(edition->roles, (edition->role_count + 1) * sizeof(object));
+		edition->roles[edition->role_count++] = object;
+		return;
+	}
 	if (edition->object_count == edition->object_capacity) {
 		edition->object_capacity = MAX(2 * edition->object_capacity, 16);
 		edition->objects = xrealloc(edition->objects,
@@ -31,6 +50,7 @@ void edition_add(struct edition *edition, struct object *object)
 	}
 	edition->objects[edition->object_count++] = object;
 	add_entry(edition, object, NULL);
+	add_references(edition, object);
 	for (size_t i = 0; i < object->relation.index_count; i++)
 		add_entry(edition, object, &object->relation.indexes[i]);
 }
@@ -47,7 +67,11 @@ void edition_release(struct edition *edition)
 		return;
 	for (size_t i = 0; i < edition->object_count; i++)
 		object_release(edition->objects[i]);
+	for (size_t i = 0; i < edition->role_count; i++)
+		object_release(edition->roles[i]);
 	free(edition->objects);
+	free(edition->roles);
+	hash_table_destroy(&edition->foreign_keys);
 	hash_table_destroy(&edition->names);
 	hash_table_destroy(&edition->ids);
 	arena_destroy(&edition->arena);
@@ -86,6 +110,28 @@ const struct entry *edition_find_id(const struct edition *edition, uint32_t id)
 			if (entry->id == id)
 				return entry;
 		}
+	}
+	return NULL;
+}
+
+struct object *edition_find_role(const struct edition *edition, const char *name)
+{
+	for (size_t i = 0; i < edition->role_count; i++) {
+		if (strcmp(edition->roles[i]->relation.name, name) == 0)
+			return edition->roles[i];
+	}
+	return NULL;
+}
+
+struct object *edition_find_object(const struct edition *edition, uint32_t id)
+{
+	const struct entry *entry = edition_find_id(edition, id);
+
+	if (entry)
+		return entry->index ? NULL : entry->object;
+	for (size_t i = 0; i < edition->role_count; i++) {
+		if (edition->roles[i]->relation.id == id)
+			return edition->roles[i];
 	}
 	return NULL;
 }

@@ -18,6 +18,13 @@ struct entry {
 	struct hash_link by_id;
 };
 
+/* A foreign key, as its parent needs to find it. */
+struct reference {
+	const struct object *child;
+	const Stored__ForeignKey *key;
+	struct hash_link link;
+};
+
 struct edition {
 	_Atomic uint32_t references;
 	uint64_t epoch;		     /* the dictionary's, when this was read */
@@ -27,6 +34,9 @@ struct edition {
 	size_t object_capacity;
 	struct hash_table names;
 	struct hash_table ids;
+	struct hash_table foreign_keys; /* by the id of the parent */
+	struct object **roles;	      /* they are neither among `objects` nor in the tables */
+	size_t role_count;
 	struct arena arena;
 };
 
@@ -42,6 +52,11 @@ void edition_release(struct edition *edition);
 const struct entry *edition_find(const struct edition *edition, const char *schema,
 				 const char *name);
 const struct entry *edition_find_id(const struct edition *edition, uint32_t id);
+
+struct object *edition_find_role(const struct edition *edition, const char *name);
+
+/* A stored object or a role, or NULL. */
+struct object *edition_find_object(const struct edition *edition, uint32_t id);
 
 /* Stored objects first, then the fixed ones; NULL past the last. */
 struct object *edition_object_at(const struct edition *edition, size_t position);

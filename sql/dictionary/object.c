@@ -56,12 +56,24 @@ static bool index_is_sound(const Stored__Index *index, size_t table_columns)
 	return true;
 }
 
+static bool foreign_key_is_sound(const Stored__ForeignKey *key, size_t table_columns)
+{
+	if (key->n_columns == 0 || key->n_columns > INDEX_MAX_COLUMNS ||
+	    key->n_parent_columns != key->n_columns)
+		return false;
+	for (size_t i = 0; i < key->n_columns; i++) {
+		if (key->columns[i] >= table_columns)
+			return false;
+	}
+	return true;
+}
+
 static bool definition_is_sound(const Stored__Object *definition)
 {
 	const Stored__Table *table = definition->table;
 	const Stored__Sequence *sequence = definition->sequence;
 
-	if (!!table + !!definition->view + !!sequence != 1 ||
+	if (!!table + !!definition->view + !!sequence + !!definition->role != 1 ||
 	    definition->n_columns > RELATION_MAX_COLUMNS)
 		return false;
 	for (size_t i = 0; i < definition->n_columns; i++) {
@@ -70,6 +82,10 @@ static bool definition_is_sound(const Stored__Object *definition)
 	}
 	for (size_t i = 0; table && i < table->n_indexes; i++) {
 		if (!index_is_sound(table->indexes[i], definition->n_columns))
+			return false;
+	}
+	for (size_t i = 0; table && i < table->n_foreign_keys; i++) {
+		if (!foreign_key_is_sound(table->foreign_keys[i], definition->n_columns))
 			return false;
 	}
 	if (sequence && (sequence->increment == 0 || !type_get(sequence->type)))
@@ -201,7 +217,7 @@ static struct error *describe(struct object *object)
 		relation->kind = RELATION_VIEW;
 		relation->view_text = object->definition->view->text;
 	} else {
-		relation->kind = RELATION_SEQUENCE;
+		relation->kind = object->definition->role ? RELATION_VIRTUAL : RELATION_SEQUENCE;
 	}
 	return NULL;
 }
@@ -295,4 +311,13 @@ int relation_find_column(const struct relation *relation, const char *name)
 			by_alias = (int)i;
 	}
 	return by_alias;
+}
+
+const struct index *relation_find_index(const struct relation *table, uint32_t id)
+{
+	for (size_t i = 0; i < table->index_count; i++) {
+		if (table->indexes[i].id == id)
+			return &table->indexes[i];
+	}
+	return NULL;
 }

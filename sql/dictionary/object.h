@@ -1,7 +1,7 @@
 /*
- * An object of the dictionary: one version of a table with its indexes, a view or a sequence, or a
- * fixed relation that is built into the server. It never changes, except to become obsolete, and
- * any task may hold a reference. Nothing here waits.
+ * An object of the dictionary: one version of a table with its indexes, a view, a sequence or a
+ * role, or a fixed relation that is built into the server. It never changes, except to become
+ * obsolete, and any task may hold a reference. Nothing here waits.
  */
 #pragma once
 
@@ -72,3 +72,6 @@ bool definition_uses(const Stored__Object *definition, uint32_t id);
 
 /* "table", "view" or "sequence". */
 const char *relation_kind_name(enum relation_kind kind);
+
+/* NULL if the table has no such index. */
+const struct index *relation_find_index(const struct relation *table, uint32_t id);

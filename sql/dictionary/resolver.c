@@ -7,12 +7,14 @@ static void depend(struct resolver *resolver, struct object *object, enum relati
 
 		if (known->object == object) {
 			known->use = MAX(known->use, use);
+			known->locks_rows |= use == RELATION_LOCK_ROWS;
 			return;
 		}
 	}
 	resolver->dependencies =
 		xrealloc(resolver->dependencies, (resolver->count + 1) * sizeof(struct dependency));
-	resolver->dependencies[resolver->count++] = (struct dependency){object_retain(object), use};
+	resolver->dependencies[resolver->count++] =
+		(struct dependency){object_retain(object), use, use == RELATION_LOCK_ROWS};
 }
 
 static struct error *find_object(const struct resolver *resolver, const char *schema,
@@ -64,6 +66,15 @@ bool resolver_is_current(const struct resolver *resolver)
 			return false;
 	}
 	return true;
+}
+
+bool resolver_writes(const struct resolver *resolver, uint32_t id)
+{
+	for (size_t i = 0; i < resolver->count; i++) {
+		if (resolver->dependencies[i].object->relation.id == id)
+			return resolver->dependencies[i].use == RELATION_WRITE;
+	}
+	return false;
 }
 
 void resolver_clear(struct resolver *resolver)

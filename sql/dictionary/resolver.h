@@ -6,6 +6,8 @@
 struct dependency {
 	struct object *object;
 	enum relation_use use; /* the strongest */
+	bool locks_rows;       /* one of the uses is RELATION_LOCK_ROWS */
+	unsigned privileges;   /* what the statement needs; see sql/access.h */
 };
 
 /* Zeroed, it has no dependencies. */
@@ -20,6 +22,9 @@ struct resolver {
 
 /* Whether no dependency is known to be obsolete. */
 bool resolver_is_current(const struct resolver *resolver);
+
+/* Whether the plan may change the table with this id. */
+bool resolver_writes(const struct resolver *resolver, uint32_t id);
 
 /* Releases the dependencies. */
 void resolver_clear(struct resolver *resolver);
