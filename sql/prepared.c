@@ -83,7 +83,7 @@ static struct error *compile(struct sql_session *session, struct prepared *prepa
 {
 	struct parsed_text parsed;
 
-	TRY(parse_sql(trees, translate_kill_session(trees, prepared->text), &parsed));
+	TRY(parse_sql(trees, translate_alter_system(trees, prepared->text), &parsed));
 	if (parsed.count > 1)
 		keep_parts(prepared, &parsed);
 	if (parsed.count != 1)

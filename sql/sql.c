@@ -38,7 +38,7 @@ struct sql *sql_create(struct runtime *runtime, struct dlm *dlm, struct engine *
 	sql->sweeper = sweeper_create(sql->dictionary);
 	sql->library = library_cache_create(current_parameters()->shared_pool_size);
 	sql->functions = catalog_functions_create();
-	catalog_register_views();
+	catalog_register_views(sql->dictionary);
 	table_locks_register(dlm);
 	user_locks_register(dlm);
 	enqueue_set_statement_source(dlm, describe_statement, sql);

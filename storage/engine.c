@@ -46,6 +46,11 @@ void engine_stop(struct engine *engine)
 		log_and_free(allocator_give_back(engine), "could not record free space");
 }
 
+struct blocks *engine_blocks(const struct engine *engine)
+{
+	return engine->blocks;
+}
+
 void engine_destroy(struct engine *engine)
 {
 	smon_destroy(engine->smon);

@@ -32,6 +32,9 @@ MUST_USE struct error *engine_open(struct engine *engine);
 void engine_stop(struct engine *engine);
 void engine_destroy(struct engine *engine);
 
+/* What the engine was created with. */
+struct blocks *engine_blocks(const struct engine *engine);
+
 /* SMON calls this after each reconfiguration, once dead transactions are rolled back. May wait. */
 void engine_on_recovered(struct engine *engine, struct error *(*hook)(void *context),
 			 void *context);

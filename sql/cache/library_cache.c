@@ -147,6 +147,18 @@ struct compiled *library_cache_share(struct library_cache *cache, const struct s
 	return compiled;
 }
 
+void library_cache_flush(struct library_cache *cache)
+{
+	struct list evicted;
+
+	list_init(&evicted);
+	latch_acquire(&cache->latch);
+	LIST_FOR_EACH_SAFE(compiled, &cache->queue, struct compiled, queue)
+		evict(cache, compiled, &evicted);
+	latch_release(&cache->latch);
+	release_all(&evicted);
+}
+
 static const struct view_column sql_columns[] = {
 	{"sql_id", VIEW_TEXT},		 {"sql_text", VIEW_TEXT},
 	{"executions", VIEW_INTEGER},	 {"parse_calls", VIEW_INTEGER},

@@ -23,3 +23,6 @@ struct compiled *library_cache_find(struct library_cache *cache, const struct st
  */
 struct compiled *library_cache_share(struct library_cache *cache, const struct statement_key *key,
 				     const struct shape *shape, struct compiled *compiled);
+
+/* Forgets every statement. Those that are in use live on with their users. */
+void library_cache_flush(struct library_cache *cache);

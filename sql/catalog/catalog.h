@@ -1,11 +1,11 @@
 /* What is built into the server beside the stored dictionary: fixed relations and functions. */
 #pragma once
 
-#include "sql/dictionary/edition.h"
+#include "sql/dictionary/dictionary.h"
 #include "sql/functions/function.h"
 
 /* Registers the V$ views that are the catalog's own. */
-void catalog_register_views(void);
+void catalog_register_views(struct dictionary *dictionary);
 
 /* Adds the catalogs, and a V$ and a GV$ relation for every view that is registered by now. */
 void catalog_add_relations(struct edition *fixed);

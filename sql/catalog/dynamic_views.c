@@ -131,3 +131,12 @@ void add_dynamic_views(struct edition *fixed)
 			add_view(fixed, view_at(i), true);
 	}
 }
+
+size_t view_column_position(const struct view *view, const char *name)
+{
+	for (size_t i = 0; i < view->column_count; i++) {
+		if (strcmp(view->columns[i].name, name) == 0)
+			return i;
+	}
+	UNREACHABLE();
+}

@@ -64,6 +64,12 @@ static void add_schema(struct edition *fixed, const char *schema, const struct f
 				list->columns);
 }
 
+void catalog_register_views(struct dictionary *dictionary)
+{
+	register_locked_objects();
+	register_ping_views(dictionary);
+}
+
 void catalog_add_relations(struct edition *fixed)
 {
 	add_schema(fixed, "pg_catalog", postgres_relations);

@@ -60,6 +60,11 @@ struct object *fixed_object_add(struct edition *fixed, const char *schema, const
 
 /* dynamic_views.c */
 void add_dynamic_views(struct edition *fixed);
+size_t view_column_position(const struct view *view, const char *name); /* it must exist */
+
+/* locked_objects.c and pings.c */
+void register_locked_objects(void);
+void register_ping_views(struct dictionary *dictionary);
 
 /* object_names.c */
 struct schema {

@@ -1,7 +1,7 @@
 /* v$locked_object: the TM locks of v$lock, each with its session's row of v$transaction. */
 #include "common/bytes.h"
 #include "common/view.h"
-#include "sql/catalog/catalog.h"
+#include "sql/catalog/fixed.h"
 
 struct holder {
 	int64_t sid;
@@ -18,11 +18,7 @@ struct join {
 static struct view_value field(const struct join *join, const struct view_value *row,
 			       const char *name)
 {
-	for (size_t i = 0; i < join->input->column_count; i++) {
-		if (strcmp(join->input->columns[i].name, name) == 0)
-			return row[i];
-	}
-	UNREACHABLE();
+	return row[view_column_position(join->input, name)];
 }
 
 static void keep_transaction(struct view_sink *sink, const struct view_value *row, size_t count)
@@ -80,7 +76,7 @@ static const struct view_column columns[] = {
 	{"object_id", VIEW_INTEGER}, {"session_id", VIEW_INTEGER}, {"locked_mode", VIEW_INTEGER},
 };
 
-void catalog_register_views(void)
+void register_locked_objects(void)
 {
 	view_register(
 		&(struct view){"v$locked_object", VIEW_COLUMNS(columns), scan_locked_objects});

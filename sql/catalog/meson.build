@@ -7,6 +7,7 @@ sql_sources += files(
   'object_names.c',
   'pg_catalog.c',
   'pg_views.c',
+  'pings.c',
   'sequence_functions.c',
   'session_functions.c',
   'system_views.c',

@@ -43,6 +43,9 @@ static struct error *table_options(struct arena *arena, const Stored__Table *tab
 			options[count++] = value_string(
 				arena_printf(arena, "%s=%u", numbers[i].name, numbers[i].value));
 	}
+	if (table->buffer_pool != POOL_DEFAULT)
+		options[count++] = value_string(arena_printf(arena, "buffer_pool=%s",
+							     buffer_pool_name(table->buffer_pool)));
 	if (table->cache)
 		options[count++] = value_string("cache=true");
 	if (table->no_table_lock)

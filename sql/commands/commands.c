@@ -32,6 +32,7 @@ static const struct {
 	{NODE(DISCARD_STMT), "DISCARD", run_discard},
 	{NODE(UNLISTEN_STMT), "UNLISTEN", run_unlisten},
 	{NODE(ALTER_SYSTEM_STMT), "ALTER SYSTEM", run_alter_system},
+	{NODE(CHECK_POINT_STMT), "CHECKPOINT", run_checkpoint},
 	{NODE(COPY_STMT), "COPY", run_copy},
 	{NODE(VACUUM_STMT), "VACUUM", run_vacuum},
 };

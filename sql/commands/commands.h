@@ -43,11 +43,11 @@ MUST_USE struct error *rebind_to_prepared(struct sql_session *session, struct po
 /* copy.c */
 command_body run_copy;
 
-/* kill.c */
-command_body run_alter_system;
-/* The statement in a form that the parser takes, if it is ALTER SYSTEM KILL SESSION; else `text`.
+/* system.c */
+command_body run_alter_system, run_checkpoint;
+/* The statement in a form that the parser takes, if it is an ALTER SYSTEM of ours; else `text`.
  */
-struct slice translate_kill_session(struct arena *arena, struct slice text);
+struct slice translate_alter_system(struct arena *arena, struct slice text);
 
 /* analyze.c */
 command_body run_vacuum;

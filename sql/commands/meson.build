@@ -6,6 +6,6 @@ sql_sources += files(
   'copy_from.c',
   'copy_to.c',
   'cursors.c',
-  'kill.c',
   'set.c',
+  'system.c',
 )

@@ -1,4 +1,6 @@
 /* CREATE TABLE, CREATE TABLE AS, TRUNCATE, and the options of a table. */
+#include <strings.h>
+
 #include "sql/ddl/statements.h"
 #include "sql/dictionary/sequence.h"
 #include "sql/run.h"
@@ -38,14 +40,14 @@ static struct error *set_number(struct ddl *ddl, struct change *table,
 	return NULL;
 }
 
-static struct error *set_buffer_pool(struct ddl *ddl, const PgQuery__DefElem *option)
+static struct error *set_buffer_pool(Stored__Table *table, const char *name)
 {
-	const char *pool = constant_text(&ddl->arena, option->arg);
-
-	if (pool && strcmp(pool, "default") == 0)
-		return NULL;
-	if (pool && (strcmp(pool, "keep") == 0 || strcmp(pool, "recycle") == 0))
-		return error_unsupported("a buffer pool other than the default");
+	for (unsigned pool = 0; name && pool < POOL_COUNT; pool++) {
+		if (strcasecmp(name, buffer_pool_name(pool)) == 0) {
+			table->buffer_pool = pool;
+			return NULL;
+		}
+	}
 	return error_new("22023", "option \"buffer_pool\" must be default, keep or recycle");
 }
 
@@ -62,7 +64,8 @@ struct error *set_table_option(struct ddl *ddl, struct change *table,
 			return set_number(ddl, table, &number_options[i], option, resets);
 	}
 	if (strcmp(name, "buffer_pool") == 0)
-		return resets ? NULL : set_buffer_pool(ddl, option);
+		return set_buffer_pool(stored, resets ? "default"
+						      : constant_text(&ddl->arena, option->arg));
 	if (!is_cache && strcmp(name, "table_lock") != 0)
 		return error_hint(
 			error_new("22023", "unrecognized parameter \"%s\"", option->defname),

@@ -97,6 +97,7 @@ struct error *dictionary_open(struct dictionary *dictionary)
 	lock_group_init(&locks, dictionary->dlm, LOCK_GROUP_INSTANCE, 0);
 	struct error *error = open_tables(dictionary, &locks);
 	enqueue_release_all(&locks);
+	dictionary->is_open = !error;
 	return error;
 }
 
@@ -143,6 +144,24 @@ static void mark_obsolete(const struct edition *edition, struct object *const *o
 	}
 }
 
+/* Tells the buffer cache the pool of each table that has one, or that it has it no longer. */
+static void assign_pools(struct dictionary *dictionary, const struct edition *edition, bool applies)
+{
+	struct blocks *blocks = engine_blocks(dictionary->engine);
+
+	FOR_EACH_STORED_OBJECT(object, edition) {
+		const struct relation *table = &object->relation;
+		uint32_t pool = table->heap ? object->definition->table->buffer_pool : POOL_DEFAULT;
+
+		if (pool == POOL_DEFAULT || (!applies && !object->obsolete))
+			continue;
+		pool = applies ? pool : POOL_DEFAULT;
+		blocks_set_pool(blocks, table->heap->segment.object, pool);
+		for (size_t i = 0; i < table->index_count; i++)
+			blocks_set_pool(blocks, table->indexes[i].btree->segment.object, pool);
+	}
+}
+
 static void publish(struct dictionary *dictionary, struct edition *edition)
 {
 	struct edition *previous = dictionary->newest;
@@ -150,7 +169,9 @@ static void publish(struct dictionary *dictionary, struct edition *edition)
 	if (previous) {
 		mark_obsolete(edition, previous->objects, previous->object_count);
 		mark_obsolete(edition, previous->roles, previous->role_count);
+		assign_pools(dictionary, previous, false);
 	}
+	assign_pools(dictionary, edition, true);
 	latch_acquire(&dictionary->latch);
 	dictionary->newest = edition;
 	latch_release(&dictionary->latch);

@@ -34,6 +34,7 @@ struct dictionary {
 	struct heap tables[DICTIONARY_TABLE_COUNT]; /* constant once it is open */
 	struct edition *fixed;			    /* filled before it opens */
 
+	_Atomic bool is_open;
 	_Atomic uint64_t epoch;
 	struct mutex loading; /* taken with DC held, never the other way round */
 	struct latch latch;   /* guards `newest` */

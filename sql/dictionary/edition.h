@@ -35,7 +35,7 @@ struct edition {
 	struct hash_table names;
 	struct hash_table ids;
 	struct hash_table foreign_keys; /* by the id of the parent */
-	struct object **roles;	      /* they are neither among `objects` nor in the tables */
+	struct object **roles;		/* they are neither among `objects` nor in the tables */
 	size_t role_count;
 	struct arena arena;
 };

@@ -90,7 +90,7 @@ static bool definition_is_sound(const Stored__Object *definition)
 	}
 	if (sequence && (sequence->increment == 0 || !type_get(sequence->type)))
 		return false;
-	return !table || table->segment;
+	return !table || (table->segment && table->buffer_pool < POOL_COUNT);
 }
 
 static void describe_columns(struct object *object)
@@ -320,4 +320,12 @@ const struct index *relation_find_index(const struct relation *table, uint32_t i
 			return &table->indexes[i];
 	}
 	return NULL;
+}
+
+const char *buffer_pool_name(enum buffer_pool pool)
+{
+	static const char *const names[POOL_COUNT] = {
+		[POOL_DEFAULT] = "default", [POOL_KEEP] = "keep", [POOL_RECYCLE] = "recycle"};
+
+	return names[pool];
 }

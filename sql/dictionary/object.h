@@ -75,3 +75,6 @@ const char *relation_kind_name(enum relation_kind kind);
 
 /* NULL if the table has no such index. */
 const struct index *relation_find_index(const struct relation *table, uint32_t id);
+
+/* As the option buffer_pool spells it. */
+const char *buffer_pool_name(enum buffer_pool pool);
