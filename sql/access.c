@@ -111,17 +111,9 @@ static void need(struct resolver *resolver, const PgQuery__RangeVar *name, unsig
 	}
 }
 
-static void note_column(void *reference, void *has_column)
-{
-	*(bool *)has_column = true;
-}
-
 static bool names_column(const void *tree)
 {
-	bool has_column = false;
-
-	tree_visit(tree, &pg_query__column_ref__descriptor, note_column, &has_column);
-	return has_column;
+	return tree_contains(tree, &pg_query__column_ref__descriptor);
 }
 
 static unsigned insert_privileges(const PgQuery__InsertStmt *insert)

@@ -2,6 +2,7 @@
 
 #include "sql/commands/commands.h"
 
+#define MAX_PORTALS 10000
 #define MAX_HELD_SIZE (256 * MIB)
 
 struct portal *portal_find(struct sql_session *session, const char *name)
@@ -22,6 +23,8 @@ struct error *portal_create(struct sql_session *session, const char *name,
 		return error_new("42P03", "cursor \"%s\" already exists", name);
 	if (portal)
 		portal_close(session, portal);
+	if (*name && session->portal_count >= MAX_PORTALS)
+		return error_new("54000", "a session can have at most %d cursors", MAX_PORTALS);
 	portal = session->spare_portal ? session->spare_portal : NEW(struct portal);
 	session->spare_portal = NULL;
 	portal->name = *name ? arena_strdup(&portal->arena, name) : "";
@@ -29,6 +32,7 @@ struct error *portal_create(struct sql_session *session, const char *name,
 	portal->prepared = prepared;
 	prepared->references++;
 	list_push_front(&session->portals, &portal->link);
+	session->portal_count++;
 	*created = portal;
 	return NULL;
 }
@@ -38,6 +42,7 @@ void portal_close(struct sql_session *session, struct portal *portal)
 	bool was_reading = portal->run.execution != NULL;
 
 	list_remove(&portal->link);
+	session->portal_count--;
 	run_close(&portal->run);
 	compiled_release(portal->compiled);
 	prepared_release(session, portal->prepared);

@@ -4,6 +4,8 @@
 #include "sql/cache/library_cache.h"
 #include "sql/commands/commands.h"
 
+#define MAX_PREPARED_STATEMENTS 100000
+
 struct error *check_not_failed(const struct sql_session *session, const PgQuery__Node *utility)
 {
 	if (LIKELY(session->transaction.status != SQL_FAILED_TRANSACTION))
@@ -301,6 +303,9 @@ struct error *prepared_create_named(struct sql_session *session, const char *nam
 		prepared_forget(session, name);
 		return prepared_create(session, request, &session->unnamed);
 	}
+	if (session->statements.count >= MAX_PREPARED_STATEMENTS)
+		return error_new("54000", "a session can have at most %d prepared statements",
+				 MAX_PREPARED_STATEMENTS);
 	if (find_named(session, name))
 		return error_new("42P05", "prepared statement \"%s\" already exists", name);
 	TRY(prepared_create(session, request, &prepared));

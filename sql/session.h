@@ -72,6 +72,7 @@ struct sql_session {
 	struct hash_table statements; /* the named prepared statements */
 	struct prepared *unnamed;
 	struct list portals;
+	size_t portal_count;
 	uint64_t portals_made;
 	size_t open_executions;
 	struct portal *running;

@@ -132,6 +132,9 @@ static struct error *search_path(struct sql_session *session,
 	char *rest = arena_strdup(&session->scratch, value);
 
 	*spelling = value;
+	/* Dumps empty it, and qualify every name. */
+	if (!*value)
+		return NULL;
 	for (const char *schema; (schema = strsep(&rest, ", \""));) {
 		if (strcasecmp(schema, USER_SCHEMA) == 0)
 			return NULL;
@@ -335,6 +338,8 @@ static const struct setting_definition definitions[] = {
 	{"application_name", "", "The client program, as v$session shows it.", NULL, short_ascii,
 	 set_application, .is_reported = true},
 	{"bytea_output", "hex", "The text form of bytea.", "hex", only},
+	{"check_function_bodies", "on", "There are no user-defined functions to check.", "on|off",
+	 one_of},
 	{"client_encoding", "UTF8", "The client's character set.", NULL, encoding, set_encoding,
 	 .is_reported = true},
 	{"client_min_messages", "notice", "The least severe message that the client is sent.",
@@ -344,6 +349,8 @@ static const struct setting_definition definitions[] = {
 	 "force|exact", one_of, set_sharing},
 	{"DateStyle", "ISO, MDY", "The text form of dates.", "ISO, MDY", date_style,
 	 .is_reported = true},
+	{"default_table_access_method", "heap", "Every table is a heap.", "heap", only},
+	{"default_tablespace", "", "There are no tablespaces.", "", only},
 	{"default_transaction_isolation", "read committed",
 	 "The isolation level of each new transaction.", ISOLATION_LEVELS, one_of,
 	 set_default_isolation},
@@ -368,6 +375,7 @@ static const struct setting_definition definitions[] = {
 	 set_on_error},
 	{"password_encryption", "scram-sha-256", "How passwords are stored.", "scram-sha-256",
 	 only},
+	{"row_security", "on", "No table has a row security policy.", "on|off", one_of},
 	{"search_path", "\"$user\", public", "Users' objects are all in the schema public.", NULL,
 	 search_path},
 	{"server_encoding", "UTF8", "The character set of stored text.", .is_reported = true},
@@ -380,7 +388,8 @@ static const struct setting_definition definitions[] = {
 	 "on", only, .is_reported = true},
 	{"statement_timeout", "0", "The longest that a statement may run; 0 is for ever.", NULL,
 	 duration, set_statement_timeout},
-	{"synchronous_commit", "on", "Every commit waits for its redo.", "on", only},
+	{"synchronous_commit", "on", "Every commit waits for its redo, whatever this says.",
+	 "on|off|local", one_of},
 	{"TimeZone", "UTC", "The zone in which times are shown and read.", NULL, zone, set_zone,
 	 .is_reported = true},
 	{"transaction_deferrable", "off", "No transaction waits before it starts.", "off", only},
@@ -388,6 +397,7 @@ static const struct setting_definition definitions[] = {
 	 ISOLATION_LEVELS, new_isolation, set_isolation, show_isolation},
 	{"transaction_read_only", "off", "Whether this transaction is read-only.", "on|off",
 	 new_access, set_read_only, show_read_only},
+	{"xmloption", "content", "There is no XML type.", "content", only},
 };
 
 const struct setting_definition *setting_definition_at(size_t index)

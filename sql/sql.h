@@ -122,7 +122,7 @@ struct sql_activity {
 	char prev_sql_id[SQL_ID_SIZE]; /* of the one before it */
 	char application_name[64];
 };
-void sql_session_activity(struct sql_session *session, struct sql_activity *activity);
+void sql_session_activity(struct sql_session *session, struct sql_activity *shown);
 
 /*
  * Parameters, rows and COPY data cross this interface in the session's client_encoding, and all

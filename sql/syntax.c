@@ -128,6 +128,19 @@ void tree_visit(const void *tree, const ProtobufCMessageDescriptor *type,
 	visit_message(&(struct visit){type, visit, context}, (ProtobufCMessage *)tree);
 }
 
+static void note_visit(void *message, void *was_visited)
+{
+	*(bool *)was_visited = true;
+}
+
+bool tree_contains(const void *tree, const ProtobufCMessageDescriptor *type)
+{
+	bool was_visited = false;
+
+	tree_visit(tree, type, note_visit, &was_visited);
+	return was_visited;
+}
+
 static PgQuery__Node *new_node(struct arena *arena, PgQuery__Node__NodeCase kind)
 {
 	PgQuery__Node *node = ARENA_NEW(arena, PgQuery__Node);

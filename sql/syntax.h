@@ -32,5 +32,7 @@ MUST_USE struct error *option_integer(struct arena *arena, const PgQuery__DefEle
 void tree_visit(const void *tree, const ProtobufCMessageDescriptor *type,
 		void (*visit)(void *message, void *context), void *context);
 
+bool tree_contains(const void *tree, const ProtobufCMessageDescriptor *type);
+
 /* The tree of an unqualified column name. */
 PgQuery__Node *column_reference(struct arena *arena, const char *name);

@@ -5,6 +5,8 @@
 #include "sql/portal.h"
 #include "storage/transaction/prepared.h"
 
+#define MAX_SAVEPOINTS 100000
+
 void session_transaction_init(struct sql_session *session)
 {
 	struct session_transaction *transaction = &session->transaction;
@@ -261,16 +263,20 @@ void session_recover(struct sql_session *session)
 			     session->sid);
 }
 
-void session_savepoint(struct sql_session *session, const char *name)
+struct error *session_savepoint(struct sql_session *session, const char *name)
 {
 	struct session_transaction *transaction = &session->transaction;
 
+	if (transaction->savepoint_count >= MAX_SAVEPOINTS)
+		return error_new("54000", "a transaction can have at most %d savepoints",
+				 MAX_SAVEPOINTS);
 	transaction->savepoints =
 		xrealloc(transaction->savepoints,
 			 (transaction->savepoint_count + 1) * sizeof(*transaction->savepoints));
 	struct named_savepoint *added = &transaction->savepoints[transaction->savepoint_count++];
 	text_copy(added->name, sizeof(added->name), name);
 	added->mark = mark_now(session);
+	return NULL;
 }
 
 static struct error *find_savepoint(const struct session_transaction *transaction, const char *name,

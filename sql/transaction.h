@@ -85,6 +85,6 @@ MUST_USE struct error *session_prepare(struct sql_session *session, const char *
 void session_recover(struct sql_session *session);
 
 /* The last two fail with 3B001 if there is no such savepoint. */
-void session_savepoint(struct sql_session *session, const char *name);
+MUST_USE struct error *session_savepoint(struct sql_session *session, const char *name);
 MUST_USE struct error *session_release_savepoint(struct sql_session *session, const char *name);
 MUST_USE struct error *session_rollback_to(struct sql_session *session, const char *name);

@@ -72,8 +72,8 @@ void catalog_register_views(struct dictionary *dictionary)
 
 void catalog_add_relations(struct edition *fixed)
 {
-	add_schema(fixed, "pg_catalog", postgres_relations);
-	add_schema(fixed, "pg_catalog", postgres_views);
+	add_schema(fixed, SYSTEM_SCHEMA, postgres_relations);
+	add_schema(fixed, SYSTEM_SCHEMA, postgres_views);
 	add_schema(fixed, "information_schema", information_relations);
 	add_schema(fixed, SYSTEM_SCHEMA, system_relations);
 	add_dynamic_views(fixed);

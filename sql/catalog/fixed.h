@@ -8,7 +8,7 @@ enum {
 	CATALOG_SCHEMA_ID = 11,
 	USER_SCHEMA_ID = 2200,
 	INFORMATION_SCHEMA_ID = 13000,
-	SYSTEM_SCHEMA_ID = 13001,
+
 	FIRST_USER_ID = 10,
 	FIRST_ROLE_ID = 16384, /* plus the id of its stored object */
 	DATABASE_ID = 5,
@@ -16,9 +16,6 @@ enum {
 	BTREE_METHOD_ID = 403,
 	DEFAULT_COLLATION_ID = 100,
 };
-
-/* The schema of dual, the dba_ views and V$. Like pg_catalog, it is always searched. */
-#define SYSTEM_SCHEMA "sys"
 
 struct fixed_relation {
 	const char *name;
@@ -81,7 +78,7 @@ MUST_USE struct error *find_relation_by_text(const struct edition *edition, stru
 /* definitions.c: definitions as SQL text, in `arena`. */
 const char *quoted_name(struct arena *arena, const char *name);
 const char *default_as_text(struct arena *arena, const struct edition *edition,
-			    const struct object *table, size_t column);
+			    const struct object *table, size_t position);
 const char *index_as_text(struct arena *arena, const struct index *index, bool with_schema);
 
 /* system_views.c: the extents of a table or an index; none for anything else. May wait. */

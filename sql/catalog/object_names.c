@@ -4,10 +4,10 @@
 #include "sql/parser/lexer.h"
 
 static const struct schema schemas[] = {
-	{CATALOG_SCHEMA_ID, "pg_catalog"},
+	{CATALOG_SCHEMA_ID, SYSTEM_SCHEMA},
 	{USER_SCHEMA_ID, USER_SCHEMA},
 	{INFORMATION_SCHEMA_ID, "information_schema"},
-	{SYSTEM_SCHEMA_ID, SYSTEM_SCHEMA},
+
 };
 
 const struct schema *schema_at(size_t index)

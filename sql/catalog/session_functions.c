@@ -33,8 +33,7 @@ static struct error *schema(const struct call *call, struct value *result)
 
 static struct error *searched_schemas(const struct call *call, struct value *result)
 {
-	const struct value all[] = {value_string("pg_catalog"), value_string(SYSTEM_SCHEMA),
-				    value_string(USER_SCHEMA)};
+	const struct value all[] = {value_string(SYSTEM_SCHEMA), value_string(USER_SCHEMA)};
 	size_t first = value_is_true(call->arguments[0]) ? 0 : ARRAY_SIZE(all) - 1;
 
 	return array_build(call->context->arena, TYPE_NAME, all + first, ARRAY_SIZE(all) - first,

@@ -95,8 +95,7 @@ struct error *run_transaction_control(struct sql_session *session, struct portal
 	case KIND(SAVEPOINT):
 		portal->command = "SAVEPOINT";
 		TRY(require_begin(session, "SAVEPOINT"));
-		session_savepoint(session, statement->savepoint_name);
-		return NULL;
+		return session_savepoint(session, statement->savepoint_name);
 	case KIND(RELEASE):
 		portal->command = "RELEASE";
 		TRY(require_begin(session, "RELEASE SAVEPOINT"));

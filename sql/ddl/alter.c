@@ -43,22 +43,16 @@ static struct error *fill_with_numbers(struct ddl *ddl, struct change *table,
 			       &ddl->arena);
 }
 
-static void note_call(void *call, void *has_call)
-{
-	*(bool *)has_call = true;
-}
-
 /* A default that calls no function is the same for all rows, which then need not be touched. */
 static struct error *fill_from(struct ddl *ddl, struct change *table, const struct relation *old,
 			       const PgQuery__Node *expression, struct evaluator *evaluator)
 {
 	uint32_t position = (uint32_t)old->column_count;
 	Stored__Column *column = table->definition->columns[position];
-	bool has_call = false;
+
 	struct value value;
 
-	tree_visit(expression, &pg_query__func_call__descriptor, note_call, &has_call);
-	if (has_call)
+	if (tree_contains(expression, &pg_query__func_call__descriptor))
 		return rewrite_table(ddl, table, old, position, evaluate_for_row, evaluator);
 	TRY(execution_evaluate(evaluator->execution, NULL, &value));
 	if (value.is_null)

@@ -40,6 +40,8 @@ struct error *set_default(struct ddl *ddl, Stored__Column *column, const PgQuery
 	column->default_text = "";
 	if (!expression || (NODE_IS(expression, A_CONST) && expression->a_const->isnull))
 		return NULL;
+	if (tree_contains(expression, &pg_query__column_ref__descriptor))
+		return error_new("0A000", "cannot use column reference in DEFAULT expression");
 
 	struct error *error =
 		evaluator_open(ddl,

@@ -83,7 +83,7 @@ static bool is_in_schema(const struct entry *entry, const char *schema)
 	const char *own = entry->object->relation.schema;
 
 	if (schema && *schema)
-		return strcmp(own, schema) == 0;
+		return strcmp(own, strcmp(schema, "sys") == 0 ? SYSTEM_SCHEMA : schema) == 0;
 	return strcmp(own, "information_schema") != 0;
 }
 

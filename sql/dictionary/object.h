@@ -13,6 +13,8 @@
 #include "storage/btree/btree.h"
 
 #define USER_SCHEMA "public"
+/* It also has dual, the dba_ views and V$, and so answers to "sys" too. */
+#define SYSTEM_SCHEMA "pg_catalog"
 #define NAME_MAX_SIZE 63
 
 /* Fixed relations have the ids from here on. */

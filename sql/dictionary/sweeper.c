@@ -11,6 +11,7 @@
 struct sweeper {
 	struct dictionary *dictionary;
 	struct task *task;
+	nanoseconds retry; /* when to try again, or 0 */
 	struct latch latch;
 	struct wait_queue changed;
 	bool wanted;
@@ -90,20 +91,25 @@ static bool await_request(struct sweeper *sweeper, nanoseconds deadline)
 	return !stopping;
 }
 
+/* Returns when to try again, or 0. */
+static nanoseconds try_sweep(struct sweeper *sweeper)
+{
+	struct error *error = sweep(sweeper->dictionary);
+	bool is_busy = error_is(error, "55P03");
+
+	if (is_busy || task_pending_interrupt() != INTERRUPT_NONE)
+		error_free(error);
+	else
+		log_and_free(error, "could not look for orphan segments");
+	return is_busy ? deadline_after(RETRY_INTERVAL) : 0;
+}
+
 static void run_sweeper(void *argument)
 {
 	struct sweeper *sweeper = argument;
-	nanoseconds retry = 0;
 
-	while (await_request(sweeper, retry)) {
-		struct error *error = sweep(sweeper->dictionary);
-
-		retry = error_is(error, "55P03") ? deadline_after(RETRY_INTERVAL) : 0;
-		if (retry || task_pending_interrupt() != INTERRUPT_NONE)
-			error_free(error);
-		else
-			log_and_free(error, "could not look for orphan segments");
-	}
+	while (await_request(sweeper, sweeper->retry))
+		sweeper->retry = try_sweep(sweeper);
 }
 
 static struct error *after_recovery(void *sweeper)
@@ -117,13 +123,13 @@ struct sweeper *sweeper_create(struct dictionary *dictionary)
 	struct sweeper *sweeper = NEW(struct sweeper);
 
 	sweeper->dictionary = dictionary;
-	sweeper->wanted = true;
 	engine_on_recovered(dictionary->engine, after_recovery, sweeper);
 	return sweeper;
 }
 
 void sweeper_start(struct sweeper *sweeper)
 {
+	sweeper->retry = try_sweep(sweeper);
 	sweeper->task = task_spawn(
 		&(struct task_options){.name = "SWEEP", .description = "drops orphan segments"},
 		run_sweeper, sweeper);

@@ -10,7 +10,7 @@ struct sweeper;
 /* Asks the engine for word of each recovery. Does not wait. */
 struct sweeper *sweeper_create(struct dictionary *dictionary);
 
-/* Once the dictionary is open. A first sweep follows in the background. */
+/* Once the dictionary is open. Tries a first sweep before it returns, and so may wait. */
 void sweeper_start(struct sweeper *sweeper);
 
 /* Asks for a sweep, which takes place once no DDL is running in the cluster. Does not wait. */

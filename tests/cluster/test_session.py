@@ -166,6 +166,17 @@ def test_damaged_binary_copy_is_refused(db, rest):
                                 io.BytesIO(b"PGCOPY\n\xff\r\n\0" + bytes(8) + rest))
 
 
+def test_flushing_empties_the_caches(db):
+    cached = """select count(*) from v$bh where objd = 't'::regclass and status <> 'free'"""
+    assert db.value(cached) > 0
+    db.run("checkpoint")
+    db.run("alter system flush buffer_cache")
+    db.run("alter system flush shared_pool")
+    assert db.value(cached) == 0
+    assert db.value("select count(*) from v$sql") == 2
+    assert count(db) == 25
+
+
 def test_a_session_is_killed_by_its_serial_number(db, other):
     sid = other.value("select pg_backend_pid()")
     serial = db.value("select serial# from gv$session where sid = %s", (sid,))
