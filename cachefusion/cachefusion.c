@@ -52,7 +52,7 @@ struct error *cachefusion_close(struct cachefusion *fusion)
 
 	redo_quiesce(blocks->redo);
 	cache_write_up_to(blocks->cache, scn_current(), NULL, NULL);
-	TRY(file_sync(blocks->image->file, WAIT_DATA_SYNC));
+	TRY(image_sync(blocks->image));
 	TRY(redo_close(blocks->redo));
 	archiver_close(blocks->archiver);
 	return NULL;

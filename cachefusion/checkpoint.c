@@ -40,7 +40,7 @@ static struct error *write_older_changes(struct cachefusion *fusion, scn_t scn, 
 	redo_flush(blocks->redo, scn);
 	cache_write_up_to(blocks->cache, scn, hurry ? NULL : pause_between_writes, fusion);
 	/* This covers the writes for pings too. After a failure, nobody knows what was lost. */
-	struct error *error = file_sync(blocks->image->file, WAIT_DATA_SYNC);
+	struct error *error = image_sync(blocks->image);
 
 	if (error)
 		fatal("could not sync the image: %s", error->message);

@@ -63,15 +63,17 @@ static struct error *transfer(struct image *image, enum io_direction direction,
 	struct io_extent few[FEW_EXTENTS];
 	struct io_extent *extents = count <= FEW_EXTENTS ? few : xmalloc(count * sizeof(*extents));
 	struct error *error = NULL;
+	/* A session or a ping waits for a single block, so it does not queue behind a batch. */
+	unsigned flags = count == 1 ? IO_URGENT : 0;
 
 	for (size_t i = 0; i < count; i++) {
 		extents[i] = (struct io_extent){image_block_offset(image, blocks[i].address),
 						blocks[i].data, BLOCK_SIZE};
 	}
 	if (count > 0 && direction == IO_READ)
-		error = file_read_many(image->file, extents, count, 0, event);
+		error = file_read_many(image->file, extents, count, flags, event);
 	else if (count > 0)
-		error = file_write_many(image->file, extents, count, 0, event);
+		error = file_write_many(image->file, extents, count, flags, event);
 	if (extents != few)
 		free(extents);
 	return error;

@@ -86,6 +86,9 @@ struct error *control_write(struct image *image, struct control_record *record)
 		image->header.control_offset + copy_position(record->instance, record->version);
 	struct error *error = file_write(image->file, offset, copy, CONTROL_COPY_SIZE, IO_DURABLE,
 					 WAIT_CONTROL_WRITE);
+	/* That copy may be ruined, so the next write must not go to the other. */
+	if (error)
+		record->version--;
 	free(copy);
 	return error;
 }

@@ -70,6 +70,18 @@ struct error *image_end(struct image *image, block_address *end)
 	return NULL;
 }
 
+struct error *image_sync(struct image *image)
+{
+	mutex_lock(&image->syncing, WAIT_DATA_SYNC);
+	struct error *error = image->sync_failed
+				      ? error_new("58030", "an earlier sync of the image failed")
+				      : file_sync(image->file, WAIT_DATA_SYNC);
+
+	image->sync_failed = error != NULL;
+	mutex_unlock(&image->syncing);
+	return error;
+}
+
 /* Stripe by stripe, so that the threads between them stay holes. */
 static struct error *allocate_blocks(struct image *image, uint64_t first, uint64_t end)
 {
@@ -85,7 +97,7 @@ static struct error *allocate_blocks(struct image *image, uint64_t first, uint64
 				  (stop - first) * BLOCK_SIZE));
 		first = stop;
 	}
-	return file_sync(image->file, WAIT_DATA_SYNC);
+	return image_sync(image);
 }
 
 struct error *image_grow(struct image *image, block_address end)

@@ -35,7 +35,15 @@ struct image {
 	struct file *file;
 	struct image_header header;
 	_Atomic block_address allocated; /* all below are known to have room */
+	struct mutex syncing;
+	bool sync_failed;
 };
+
+/*
+ * Makes all completed writes durable. The kernel reports a lost write to one sync only, so after a
+ * failure every later call fails too.
+ */
+MUST_USE struct error *image_sync(struct image *image);
 
 struct image_format_options {
 	uint64_t thread_size; /* the parameter log_file_size */

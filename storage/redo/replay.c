@@ -109,7 +109,7 @@ static struct error *read_dead_thread(struct replay *replay, struct control_reco
 	replay->redo_blocks += reading.end_sequence - reading.first_sequence;
 	thread->state = THREAD_CLOSED;
 	thread->end_sequence = reading.end_sequence;
-	thread->last_scn = MAX(thread->last_scn, reading.last_scn);
+	thread->last_scn = MAX(MAX(thread->last_scn, reading.last_scn), thread->checkpoint);
 	return NULL;
 }
 
@@ -141,7 +141,7 @@ static struct error *read_dead_threads(struct replay *replay)
 	}
 	/* A write that a death cut short may be readable and yet not durable. */
 	if (replay->dead)
-		TRY(file_sync(replay->image->file, WAIT_DATA_SYNC));
+		TRY(image_sync(replay->image));
 	FOR_EACH_INSTANCE(id, replay->dead)
 		TRY(read_dead_thread(replay, &control->threads[id]));
 	scn_observe(control->checkpoint);
@@ -345,7 +345,7 @@ struct error *replay_apply(struct replay *replay)
 		TRY(recover_blocks(replay, &replay->broken));
 	}
 	/* This covers what the dead wrote for pings too. */
-	TRY(file_sync(replay->image->file, WAIT_DATA_SYNC));
+	TRY(image_sync(replay->image));
 	FOR_EACH_INSTANCE(id, replay->dead)
 		TRY(control_write(replay->image, &replay->control.threads[id]));
 	log_info("recovered redo thread %s in %" PRId64 " ms: %" PRIu64 " KiB of redo, %zu blocks "

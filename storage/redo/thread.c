@@ -1,4 +1,5 @@
 /* The life of a redo thread, the room in it, and appending. lgwr.c writes it. */
+#include "common/log.h"
 #include "common/runtime.h"
 #include "common/sga.h"
 #include "common/statistics.h"
@@ -106,7 +107,7 @@ static struct error *take_over(struct redo *redo)
 	if (error)
 		return error_prefix(error, "could not make room for redo thread %u",
 				    redo->instance);
-	TRY(file_sync(image->file, WAIT_LOG_INIT));
+	TRY(image_sync(image));
 
 	/* Older redo stays until a checkpoint: it may hold the only image of a block. */
 	if (record->last_scn <= control.checkpoint)
@@ -359,7 +360,11 @@ static struct error *advance_tail(struct redo *redo, scn_t scn, uint64_t positio
 		return error_new("08P01", "a checkpoint names redo that is not written");
 	record->checkpoint = MAX(record->checkpoint, scn);
 	record->start_sequence = MAX(record->start_sequence, position);
-	TRY(control_write(redo->image, record));
+	struct error *error = control_write(redo->image, record);
+
+	/* The fault is this instance's, and not that of the one that runs the checkpoint. */
+	if (error)
+		fatal("could not write a control record: %s", error->message);
 	latch_acquire(&redo->latch);
 	redo->checkpoint = record->checkpoint;
 	redo->tail = record->start_sequence;

@@ -200,12 +200,12 @@ static void an_idle_transaction_does_not_fill_its_rollback_segment(void **state)
 {
 	struct rig *rig = rig_create();
 
-	fixture_set(rig->fixture, "rollback_max_size", "128K");
+	fixture_set(rig->fixture, "rollback_max_size", "1M");
 	rig_start(rig, 1);
 	fill(&rig->sessions[1], 1, 1, 3000);
 	session_end(&rig->sessions[1], true);
 	fill(&rig->sessions[0], 0, 1, 50);
-	rewrite(&rig->sessions[1], 1, 100, 3000);
+	rewrite(&rig->sessions[1], 1, 500, 3000);
 	session_end(&rig->sessions[0], false);
 	rig_check(rig);
 	rig_destroy(rig);
