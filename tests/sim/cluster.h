@@ -25,7 +25,7 @@ struct life {
 	uint64_t incarnation; /* the newest that it entered */
 	uint64_t completed_incarnation, ended_incarnation;
 	bool is_leaving; /* its locks count no longer */
-	bool has_left;   /* it is closing its slot, or has */
+	bool has_left;	 /* it is closing its slot, or has */
 };
 
 struct cluster {
