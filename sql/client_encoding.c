@@ -17,9 +17,6 @@ struct error *client_encoding_check(const char *name, const char **spelling)
 	TRY(converter_open(name, TO_UTF8, &converter));
 	converter_close(converter);
 	*spelling = encoding_find(name);
-	/* The protocol ends its strings with a zero byte. */
-	if (strncmp(*spelling, "UTF16", strlen("UTF16")) == 0)
-		return error_new("22023", "%s cannot be a client's encoding", *spelling);
 	return NULL;
 }
 
