@@ -52,9 +52,9 @@ static const char *find_fault(const struct node_image *image, unsigned level, st
 
 /* Walks the level above in step: it must name some of this level's nodes, each with its low key. */
 struct parents {
-	struct node_image image;
 	unsigned next;
 	bool ended;
+	struct node_image image;
 };
 
 static struct error *match_parent(struct checker *checker, struct parents *parents,

@@ -11,9 +11,9 @@ struct purge {
 	const struct btree *tree;
 	struct snapshot horizon;
 	struct arena *arena;
-	struct node_image leaf; /* as it was at the start */
 	bool dead[NODE_MAX_ENTRIES];
 	unsigned dead_count;
+	struct node_image leaf; /* as it was at the start */
 };
 
 /* Examines every `step`th entry of a range. */
