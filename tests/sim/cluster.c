@@ -18,6 +18,8 @@ static void draw_parameters(struct parameters *parameters)
 	parameters_init(parameters);
 	require_ok(parameters_set(parameters, "auth", "trust"), "set auth");
 	require_ok(parameters_set(parameters, "trust_from", "10.0.0.0/8"), "set trust_from");
+	if (one_in(6))
+		text_copy(parameters->log_archive_dest, PARAMETER_TEXT_SIZE, "archive");
 	parameters->port = CLIENT_PORT;
 	parameters->fence_timeout = 2000;
 	parameters->heartbeat_timeout = cluster.size > 8 ? 1500 : DRAW_FROM(400, 600);

@@ -112,7 +112,7 @@ static int carry_out(const struct transfer *transfer)
 	if (disk.is_full && !medium_is_reserved(medium, range))
 		return ENOSPC;
 	if (disk.on_write && transfer->stored->path)
-		disk.on_write(transfer->process, medium, extent);
+		disk.on_write(transfer->process, transfer->stored->path, medium, extent);
 	add_to_digest(extent->data, extent->size);
 	medium_write(medium, extent->offset, extent->data, extent->size, transfer->durable);
 	return 0;

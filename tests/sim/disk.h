@@ -13,7 +13,7 @@ struct disk {
 	nanoseconds slow_delay;
 	bool is_full;
 	/* Sees each write to a named file just before it lands whole. */
-	void (*on_write)(struct process *writer, const struct medium *medium,
+	void (*on_write)(struct process *writer, const char *path, const struct medium *medium,
 			 const struct io_extent *extent);
 	/* Sees each write as it is issued, and may end the writer. */
 	void (*on_submit)(struct process *writer);

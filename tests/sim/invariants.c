@@ -246,13 +246,14 @@ static void check_block(const struct life *writer, const struct medium *medium,
 		node, block->address, block->scn, before.header.scn);
 }
 
-static void check_write(struct process *process, const struct medium *medium,
+static void check_write(struct process *process, const char *path, const struct medium *medium,
 			const struct io_extent *extent)
 {
 	const struct block_header *block = extent->data;
 	const struct life *writer = process->owner;
 
-	if (!writer || extent->offset < image->header.body_offset)
+	if (!writer || strcmp(path, image->file->path) != 0 ||
+	    extent->offset < image->header.body_offset)
 		return;
 	REQUIRE(!writer->has_left, "invariant 9: instance %u writes after it has left",
 		process->node);

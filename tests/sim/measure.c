@@ -118,6 +118,7 @@ void measure_run(uint64_t seed, unsigned nodes, unsigned shared_percent)
 	story_begin(seed, nodes);
 	cluster_reshape(true);
 	parameters->workers = 2;
+	parameters->log_archive_dest[0] = '\0';
 	parameters->heartbeat_timeout = 3000;
 	parameters->db_block_buffers = 1024;
 	parameters->log_file_size = 8 * MIB;

@@ -30,6 +30,7 @@ simulator = executable(
     'medium.c',
     'monitor.c',
     'network.c',
+    'operator.c',
     'process.c',
     'stacks.c',
     'story.c',

@@ -2,6 +2,7 @@
 
 #include "tests/sim/disk.h"
 #include "tests/sim/network.h"
+#include "tests/sim/operator.h"
 #include "tests/sim/stacks.h"
 #include "tests/sim/workload.h"
 
@@ -141,6 +142,23 @@ static void stop_all(void)
 	}
 }
 
+static void audit_and_stop(void)
+{
+	story.is_verified = false;
+	spawn("auditor", verify, NULL);
+	story_await("the audit", is_verified);
+	stop_all();
+}
+
+static void check_restored_image(void)
+{
+	invariants_watch(&story.options->following);
+	/* With an archive it has every commit. Without, it is sound at some earlier moment. */
+	if (cluster.parameters.log_archive_dest[0])
+		audit_and_stop();
+	cluster_check();
+}
+
 static void tell_story(void *unused)
 {
 	cluster_format();
@@ -151,14 +169,19 @@ static void tell_story(void *unused)
 	/* Sometimes the faults strike even the first start, and the making of the dictionary. */
 	if (!one_in(5))
 		story_await("the first start", is_set_up);
+	if (one_in(cluster.parameters.log_archive_dest[0] ? 2 : 16))
+		operator_start_backup();
 	faults_run(story.rounds);
 	story.is_calm = true;
 	clients_rush(0);
 	story_await("the clients' work, after the faults", are_clients_done);
-	spawn("auditor", verify, NULL);
-	story_await("the audit", is_verified);
-	stop_all();
+	story_await("the backup", operator_is_idle);
+	if (one_in(20))
+		operator_check_status();
+	audit_and_stop();
 	cluster_check();
+	if (operator_restore())
+		check_restored_image();
 }
 
 void story_begin(uint64_t seed, unsigned nodes)

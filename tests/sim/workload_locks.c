@@ -39,6 +39,15 @@ static void require_no_rival(const struct client *client, int lock, int mode)
 	}
 }
 
+static void convert_down(struct client *client, int lock)
+{
+	/* A client that hangs up gives the lock away, so the model lets go first. */
+	model.holders[lock][client->number].mode = 0;
+	if (client_run(client, "SELECT dbms_lock.convert(%d, %d)", lock, SHARE))
+		REQUIRE(client_integer(client, 0, 0) == 0, "client %u cannot convert down",
+			client->number);
+}
+
 static void hold_a_lock(struct client *client)
 {
 	int lock = (int)draw_between(0, LOCKS - 1), mode = (int)DRAW_FROM(SHARE, EXCLUSIVE);
@@ -57,6 +66,8 @@ static void hold_a_lock(struct client *client)
 	require_no_rival(client, lock, mode);
 	model.holders[lock][client->number] = (struct holder){mode, client->life};
 	task_sleep(draw_scaled(100 * MICROSECOND, 100 * MILLISECOND));
+	if (mode == EXCLUSIVE && one_in(3))
+		convert_down(client, lock);
 	model.holders[lock][client->number].mode = 0;
 	if (one_in(8) || !client_run(client, "SELECT dbms_lock.release(%d)", lock))
 		client_disconnect(client);
@@ -79,9 +90,23 @@ static void draw_a_number(struct client *client)
 
 static void look_around(struct client *client)
 {
-	static const char *const views[] = {"lock",	   "session",	      "bh",
-					    "transaction", "lock_element",    "dlm_locks",
-					    "rollstat",	   "reconfiguration", "locked_object",
+	static const char *const views[] = {"lock",
+					    "session",
+					    "bh",
+					    "transaction",
+					    "lock_element",
+					    "dlm_locks",
+					    "rollstat",
+					    "reconfiguration",
+					    "locked_object",
+					    "dlm_ress",
+					    "dlm_all_locks",
+					    "dlm_misc",
+					    "lock_activity",
+					    "bsp",
+					    "buffer_pool_statistics",
+					    "process_groups",
+					    "active_instances",
 					    "log"};
 
 	client_run(client, "SELECT count(*) FROM gv$%s", views[draw() % ARRAY_SIZE(views)]);
