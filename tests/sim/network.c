@@ -111,14 +111,22 @@ static void receive(struct endpoint *to, const struct packet *packet)
 	notify(to);
 }
 
+/* A host without power sends nothing more, but a client must still learn that its peer is gone. */
+static bool is_dropped(const struct endpoint *from, const struct packet *packet)
+{
+	if (from->closed && from->peer->closed)
+		return true;
+	return from->process->lost_power &&
+	       (packet->kind == PACKET_DATA || from->peer->process->node != DIRECTOR);
+}
+
 static void deliver(void *argument)
 {
 	struct endpoint *from = argument, *to = from->peer;
 	struct packet *packet;
 
 	while ((packet = LIST_FRONT(&from->outgoing, struct packet, link))) {
-		bool is_lost = (from->process->lost_power && packet->kind != PACKET_RESET) ||
-			       (from->closed && to->closed);
+		bool is_lost = is_dropped(from, packet);
 
 		if (!is_lost && packet->arrival > world.now) {
 			schedule(packet->arrival - world.now, deliver, from);
@@ -254,7 +262,7 @@ static void close_endpoint(struct endpoint *endpoint)
 	list_remove(&endpoint->link);
 	if (!endpoint->peer)
 		return;
-	/* A host without power says nothing. A client would find out through TCP's keep-alive. */
+	/* A client of a host without power would find out through TCP's keep-alive. */
 	if (!process->lost_power)
 		send_packet(endpoint, endpoint->received.size ? PACKET_RESET : PACKET_END, NULL, 0);
 	else if (endpoint->peer->process->node == DIRECTOR)
