@@ -16,6 +16,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import psycopg2
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 PARASERV = str(Path(os.environ.get("PARASERV", ROOT / "build" / "paraserv")).resolve())
@@ -31,6 +32,12 @@ def wait_until(condition, what="the condition", timeout=PATIENCE):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.02)
     return result
+
+
+def require(present, reason):
+    """Skips a test whose dependency is missing; in CI, fails it."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from harness import PATIENCE
+from harness import PATIENCE, require
 from workloads import (assert_commits_are_seen_at_once, in_background, short_or_full, sid_of,
                        wait_until_blocked)
 
@@ -77,8 +77,7 @@ def test_a_read_ships_a_cr_block_and_a_write_pings(make_cluster):
 @contextmanager
 def loop_device(path):
     made = subprocess.run(["losetup", "--find", "--show", path], capture_output=True, text=True)
-    if made.returncode != 0:
-        pytest.skip(f"no loop device to be had: {made.stderr.strip()}")
+    require(made.returncode == 0, f"no loop device to be had: {made.stderr.strip()}")
     device = made.stdout.strip()
     try:
         yield device

@@ -14,7 +14,7 @@ import psycopg2
 import pytest
 
 from faults import SANITIZED, bank_load, evict
-from harness import PARASERV, ROOT, Cluster, reserve_ports, wait_until
+from harness import PARASERV, ROOT, Cluster, require, reserve_ports, wait_until
 from workloads import short_or_full
 
 
@@ -24,7 +24,6 @@ def has_docker():
 
 
 pytestmark = [pytest.mark.skipif(SANITIZED, reason="the image has no sanitizer libraries"),
-              pytest.mark.skipif(not has_docker(), reason="no Docker"),
               pytest.mark.time_limit(900)]
 
 
@@ -37,6 +36,7 @@ def run(*words, environment=None, expect=0):
 
 @pytest.fixture(scope="module")
 def image():
+    require(has_docker(), "no Docker")
     name = f"paraserv-test-{uuid.uuid4().hex[:8]}"
     run(ROOT / "scripts/containers", "build", "--base=mmdebstrap", f"--binary={PARASERV}",
         environment={"PARASERV_IMAGE": name})

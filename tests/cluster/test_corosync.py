@@ -10,12 +10,11 @@ from pathlib import Path
 import pytest
 
 from faults import SANITIZED, SETTINGS, bank_load, evict, losing, slow
-from harness import wait_until
+from harness import require, wait_until
 from test_coherence import loop_device
 from workloads import FULL, short_or_full
 
-pytestmark = [pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root"),
-              pytest.mark.time_limit(short_or_full(300, 900))]
+pytestmark = pytest.mark.time_limit(short_or_full(300, 900))
 
 
 class Network:
@@ -60,6 +59,8 @@ def adopt(cluster, *numbers):
 
 @pytest.fixture
 def make_network(make_cluster):
+    require(os.geteuid() == 0, "network namespaces need root")
+
     def make(nodes):
         cluster = make_cluster(nodes, SETTINGS, start=False)
         cluster.paraserv("up", "--monitor", "corosync")
@@ -139,14 +140,14 @@ def test_partial_failures(make_network):
         bank.kill(1)
 
 
-@pytest.mark.skipif(not FULL, reason="only with PARASERV_FULL=1")
+@slow
 def test_one_way_cut_and_partition_during_a_join(make_network):
     cluster, network = make_network(3)
     with bank_load(cluster) as bank:
         with losing(bank, 3):
             network.deafen(3, 1, 2)
         network.heal()
-        for delay in (0, 0.02, 0.05, 0.1):
+        for delay in short_or_full([0.02], [0, 0.02, 0.05, 0.1]):
             wait_until(lambda: "has 3 nodes" in cluster.alert_log(1).rpartition("Corosync ring")[2])
             cluster.launch(3)
             time.sleep(delay)

@@ -6,7 +6,7 @@ import subprocess
 import psycopg2
 import pytest
 
-from harness import raises
+from harness import raises, require
 
 ROWS = "insert into {} select n, repeat('x', 1000) from generate_series(1, 500) n"
 
@@ -15,8 +15,7 @@ ROWS = "insert into {} select n, repeat('x', 1000) from generate_series(1, 500) 
 def small_disk(tmp_path):
     mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", tmp_path],
                              capture_output=True)
-    if mounted.returncode != 0:
-        pytest.skip("mounting a file system needs root")
+    require(mounted.returncode == 0, "mounting a file system needs root")
     yield tmp_path
     subprocess.run(["umount", "--lazy", tmp_path], check=True)
 
