@@ -146,15 +146,26 @@ struct error *census_refresh(struct census *census, instance_set more)
 	return NULL;
 }
 
+static bool has_outlived(const struct slot_record *record, generation_t generation)
+{
+	for (size_t index = 0; index < MOST_OUTLIVED && record->outlived[index]; index++) {
+		if (record->outlived[index] == generation)
+			return true;
+	}
+	return false;
+}
+
 enum proof census_proof(const struct census *census, instance_id instance, generation_t generation)
 {
 	const struct slot *slot = &census->slots[instance];
 	bool still = census->still_for[instance] >= census->timeout;
 
-	/* A reading can be older than the decision that it holds, since slots are read in turn. */
-	if (slot->record.generation != generation)
-		return slot->record.generation >> 32 > generation >> 32 ? PROOF_SUCCESSOR
-									: PROOF_NONE;
+	/* Another process in the slot is no proof in itself: a claim is a blind write. */
+	if (slot->record.generation != generation) {
+		if (has_outlived(&slot->record, generation))
+			return PROOF_SUCCESSOR;
+		return slot->orders.confirmed_off == generation ? PROOF_OPERATOR : PROOF_NONE;
+	}
 	if (slot->record.closed)
 		return PROOF_CLOSED;
 	if (instance_set_has(census->unlocked, instance))
@@ -189,6 +200,21 @@ bool census_has_left(const struct census *census, instance_id member)
 instance_set census_unrecovered(const struct census *census)
 {
 	return census->completed >= census->last.incarnation ? 0 : census->last.dead;
+}
+
+generation_t census_accountable(const struct census *census, instance_id instance)
+{
+	if (!instance_set_has(census->last.members | census_unrecovered(census), instance))
+		return 0;
+	return census->last.generations[instance];
+}
+
+bool census_is_displaced(const struct census *census, instance_id instance)
+{
+	generation_t accountable = census_accountable(census, instance);
+
+	return accountable != 0 && accountable != census->slots[instance].record.generation &&
+	       !census_proof(census, instance, accountable);
 }
 
 struct error *census_foreign_lock_error(const struct census *census, instance_id instance,

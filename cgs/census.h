@@ -10,7 +10,7 @@
 enum proof {
 	PROOF_NONE,
 	PROOF_CLOSED,	 /* it said so */
-	PROOF_SUCCESSOR, /* a newer process has its slot, and needed a proof to claim it */
+	PROOF_SUCCESSOR, /* a later process had one of these proofs when it claimed the slot */
 	PROOF_LOCK,
 	PROOF_OPERATOR,
 	PROOF_REBOOT, /* it ran on this machine, under an earlier boot */
@@ -68,6 +68,12 @@ bool census_has_left(const struct census *census, instance_id member);
 
 /* The dead of the last decision, unless its reconfiguration is complete. */
 instance_set census_unrecovered(const struct census *census);
+
+/* The process of an instance that the last decision may have let write, unrecovered; or 0. */
+generation_t census_accountable(const struct census *census, instance_id instance);
+
+/* Whether that process has lost its slot to another, with no proof that it is gone. */
+bool census_is_displaced(const struct census *census, instance_id instance);
 
 /* The refusal of an instance whose lock the observer cannot see, where one host is all there is. */
 MUST_USE struct error *census_foreign_lock_error(const struct census *census, instance_id instance,

@@ -190,6 +190,9 @@ static struct error *set_up(struct cgs *cgs)
 		  links_listen, cgs);
 	cgs_spawn(cgs, (struct task_options){.name = "interconnect loopback", .urgent = true},
 		  loopback_run, cgs);
+	latch_acquire(&cgs->latch);
+	cgs->heartbeat_runs = true;
+	latch_release(&cgs->latch);
 	cgs_spawn(cgs, (struct task_options){.name = "disk heartbeat", .urgent = true},
 		  disk_heartbeat_run, cgs);
 	return NULL;
@@ -199,6 +202,10 @@ static struct error *set_up(struct cgs *cgs)
 static void tear_down(struct cgs *cgs)
 {
 	latch_acquire(&cgs->latch);
+	while (cgs->tasks > (cgs->heartbeat_runs ? 2 : 1))
+		wait_on(&cgs->changed, &cgs->latch, WAIT_CGS_STOP);
+	cgs->closing = true;
+	wake_all(&cgs->changed);
 	while (cgs->tasks > 1)
 		wait_on(&cgs->changed, &cgs->latch, WAIT_CGS_STOP);
 	bool as_leaver = cgs->leaving && !cgs->failure;

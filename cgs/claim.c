@@ -34,11 +34,37 @@ static struct error *take_lock(struct cgs *cgs)
  */
 static bool may_replace(const struct census *census, instance_id self)
 {
-	bool accountable =
-		instance_set_has(census->last.members | census_unrecovered(census), self);
+	if (census_is_displaced(census, self))
+		return false;
+	if (census_is_gone(census, self))
+		return true;
+	return census_accountable(census, self) != census->slots[self].record.generation &&
+	       !census_will_prove(census, self) && census->still_for[self] >= census->timeout / 3;
+}
 
-	return census_is_gone(census, self) ||
-	       (!accountable && census->still_for[self] >= census->timeout / 3);
+/* Moves a generation to the front of the list. The oldest drops out of a full one. */
+static void note_outlived(struct slot_record *record, generation_t generation)
+{
+	size_t index = 0;
+
+	while (index < MOST_OUTLIVED - 1 && record->outlived[index] != generation)
+		index++;
+	memmove(&record->outlived[1], &record->outlived[0], index * sizeof(generation));
+	record->outlived[0] = generation;
+}
+
+/*
+ * The predecessor may be named by a ballot that is still open, so its proof is kept too. That of
+ * the accountable process is renewed by each claim, and so outlasts any number of failed starts.
+ */
+static void note_proofs(const struct census *census, instance_id self, struct slot_record *record)
+{
+	const generation_t earlier[] = {census_accountable(census, self), record->generation};
+
+	for (size_t index = 0; index < ARRAY_SIZE(earlier); index++) {
+		if (earlier[index] != 0 && census_proof(census, self, earlier[index]))
+			note_outlived(record, earlier[index]);
+	}
 }
 
 /* The lock proves that the last process is gone, unless that process had another lock. */
@@ -64,6 +90,11 @@ static struct error *outlast_predecessor(struct cgs *cgs)
 			 "proof that the last process of instance %u, on host \"%s\", is off; if "
 			 "it is, run: paraserv fence %u --confirm",
 			 cgs->self, where->host_name, cgs->self);
+		if (census_is_displaced(census, cgs->self))
+			snprintf(text, sizeof(text),
+				 "proof that the process of instance %u that lost its slot is off; "
+				 "if it is, run: paraserv fence %u --confirm",
+				 cgs->self, cgs->self);
 		if (census->still_for[cgs->self] >= cgs->timeout)
 			lmon_waits_for(cgs, text);
 		TRY(lmon_pause(cgs, since, WAIT_CGS_FENCE));
@@ -100,6 +131,7 @@ struct error *claim_slot(struct cgs *cgs)
 
 	struct slot_record record = census->slots[cgs->self].record;
 
+	note_proofs(census, cgs->self, &record);
 	record.generation = ((record.generation >> 32) + 1) << 32 | (uint32_t)random_integer();
 	record.closed = false;
 	record.completed = census->completed;

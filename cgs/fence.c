@@ -108,6 +108,11 @@ static void try_kill(struct cgs *cgs, instance_id victim, struct fencing *fencin
 	log_and_free(error, "cannot kill instance %u", victim);
 }
 
+static bool is_own_plug(const struct cgs *cgs, const struct fencing *fencing)
+{
+	return strcmp(fencing->plug, cgs->census->here.plug) == 0;
+}
+
 /* Takes the next step against one instance. Returns the proof, if there is one by now. */
 static enum proof pursue(struct cgs *cgs, instance_id victim)
 {
@@ -115,6 +120,7 @@ static enum proof pursue(struct cgs *cgs, instance_id victim)
 	struct fencing *fencing = &cgs->fencing[victim];
 	generation_t generation = cgs->decision.generations[victim];
 
+	/* The vote admits no successor that lacks a proof. */
 	if (instance_set_has(cgs->decision.members, victim))
 		return PROOF_SUCCESSOR;
 	enum proof proof = census_proof(cgs->census, victim, generation);
@@ -136,7 +142,7 @@ static enum proof pursue(struct cgs *cgs, instance_id victim)
 		return fencing->proof;
 	if (!fencing->kill_tried)
 		try_kill(cgs, victim, fencing);
-	if (cgs->parameters->fence_agent[0] && !fencing->agent_runs &&
+	if (cgs->parameters->fence_agent[0] && !is_own_plug(cgs, fencing) && !fencing->agent_runs &&
 	    time_now() >= fencing->next_run && !census_will_prove(cgs->census, victim)) {
 		fencing->agent_runs = true;
 		cgs_spawn(cgs, (struct task_options){.name = "fence agent"}, agent_run, fencing);
@@ -150,12 +156,16 @@ static void explain_wait(struct cgs *cgs, instance_id victim)
 	const char *state = "no fence_agent is set";
 	char text[CGS_TEXT_SIZE];
 
-	if (fencing->failure[0])
+	if (fencing->generation != cgs->decision.generations[victim])
+		state = "a second process took its slot, so its host is unknown";
+	else if (fencing->failure[0])
 		state = fencing->failure;
 	else if (fencing->agent_runs)
 		state = "the fence agent is running";
 	else if (fencing->killed)
 		state = "it was killed, and still holds its lock";
+	else if (cgs->parameters->fence_agent[0] && is_own_plug(cgs, fencing))
+		state = "it has the fence_plug of this instance, so the agent is not run";
 	snprintf(text, sizeof(text),
 		 "proof that instance %u is fenced (%.150s); if it is off, run: paraserv fence %u "
 		 "--confirm",
@@ -188,6 +198,27 @@ static struct error *gather_proofs(struct cgs *cgs, struct bytes *proofs)
 	}
 }
 
+/*
+ * Whatever the proof was, an agent's "off" must not reach a successor that has rejoined. The agent
+ * may be one that this instance started as the recoverer of an abandoned reconfiguration.
+ */
+static struct error *outwait_agents(struct cgs *cgs)
+{
+	nanoseconds since = time_now();
+	char text[CGS_TEXT_SIZE];
+
+	for (instance_id victim = 1; victim <= MAX_INSTANCES; victim++) {
+		while (cgs->fencing[victim].agent_runs) {
+			snprintf(text, sizeof(text), "the end of the fence agent for instance %u",
+				 victim);
+			lmon_waits_for(cgs, text);
+			TRY(lmon_pause(cgs, since, WAIT_CGS_FENCE));
+			TRY(cgs_check(cgs, cgs->decision.incarnation));
+		}
+	}
+	return NULL;
+}
+
 struct error *fence_the_dead(struct cgs *cgs, instance_id recoverer)
 {
 	struct bytes proofs = {0};
@@ -195,6 +226,8 @@ struct error *fence_the_dead(struct cgs *cgs, instance_id recoverer)
 
 	if (!error && recoverer == cgs->self)
 		error = gather_proofs(cgs, &proofs);
+	if (!error)
+		error = outwait_agents(cgs);
 	lmon_waits_for(cgs, NULL);
 	if (!error)
 		error = barrier_with_note(cgs, cgs->decision.incarnation, bytes_text(&proofs));

@@ -88,10 +88,10 @@ static struct slot_heartbeat compose(struct cgs *cgs, uint64_t count)
 	struct slot_heartbeat heartbeat = {
 		.generation = cgs->record.generation,
 		.count = count,
-		.voting_for = cgs->voting_for,
+		.voting_for = cgs->stopping ? 0 : cgs->voting_for,
 	};
 
-	if (cgs->voting_for != 0) {
+	if (heartbeat.voting_for != 0) {
 		heartbeat.linked = linked_instances(cgs);
 		heartbeat.reachable = reachable_instances(cgs);
 	}
@@ -137,6 +137,12 @@ static struct error *beat_on_disk(struct cgs *cgs, struct slot_heartbeat *writte
 	return ++cgs->beats % 2 == 0 ? obey_orders(cgs) : NULL;
 }
 
+/* A leaver beats until it can close its slot, or it would be taken for dead. Under the latch. */
+static bool keeps_beating(const struct cgs *cgs)
+{
+	return !cgs->stopping || (cgs->leaving && !cgs->closing);
+}
+
 void disk_heartbeat_run(void *argument)
 {
 	struct cgs *cgs = argument;
@@ -144,7 +150,10 @@ void disk_heartbeat_run(void *argument)
 			    .deadline = deadline_after(beat_interval(cgs))};
 	struct slot_heartbeat written = {0};
 
-	while (!cgs->stopping) {
+	latch_acquire(&cgs->latch);
+	while (keeps_beating(cgs)) {
+		cgs->heartbeat_wanted = false;
+		latch_release(&cgs->latch);
 		bool due = time_now() >= wait.deadline;
 		nanoseconds interval = beat_interval(cgs) * (cgs->voting_for != 0 ? 1 : 2);
 
@@ -154,13 +163,17 @@ void disk_heartbeat_run(void *argument)
 
 		cgs->disk_busy = false;
 		cgs->disk_busy_for = 0;
-		if (error)
+		bool failed = error != NULL;
+
+		if (failed)
 			cgs_fail(cgs, error);
 		latch_acquire(&cgs->latch);
-		while (!cgs->stopping && !cgs->heartbeat_wanted &&
+		if (failed)
+			break;
+		while (keeps_beating(cgs) && !cgs->heartbeat_wanted &&
 		       wait_for(&cgs->changed, &cgs->latch, &wait) == WAKE_SIGNALLED)
 			continue;
-		cgs->heartbeat_wanted = false;
-		latch_release(&cgs->latch);
 	}
+	cgs->heartbeat_runs = false;
+	latch_release(&cgs->latch);
 }

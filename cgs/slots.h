@@ -17,6 +17,7 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the voting area is li
 #define VOTING_VERSION 1
 #define VOTING_BLOCK ((size_t)IO_ALIGNMENT)
 #define SLOT_SIZE (4 * VOTING_BLOCK)
+#define MOST_OUTLIVED 16
 
 /* Names one process of an instance: a count of the slot's claims, above 32 random bits. */
 typedef uint64_t generation_t;
@@ -70,6 +71,8 @@ struct slot_record {
 	uint64_t accepted_in;
 	struct decision accepted;
 	struct decision decided;
+	/* Earlier processes that a claimant of the slot proved gone, newest first. 0 is none. */
+	generation_t outlived[MOST_OUTLIVED];
 };
 
 struct slot_heartbeat {
@@ -89,7 +92,7 @@ struct slot_orders {
 	generation_t partitioned;
 };
 
-_Static_assert(sizeof(struct slot_record) == 2128, "the layout on disk has changed");
+_Static_assert(sizeof(struct slot_record) == 2256, "the layout on disk has changed");
 _Static_assert(sizeof(struct slot_heartbeat) == 312, "the layout on disk has changed");
 
 struct slot {

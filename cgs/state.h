@@ -155,6 +155,8 @@ struct cgs {
 	bool stable;
 	bool open;
 	bool heartbeat_wanted;
+	bool heartbeat_runs; /* the disk's */
+	bool closing;	     /* no other task is left, so a leaver's disk heartbeat ends too */
 	incarnation_t completed;
 	incarnation_t spoiled; /* a layer has asked for its end */
 	char spoiled_by[CGS_TEXT_SIZE];

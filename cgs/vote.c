@@ -69,6 +69,9 @@ static void count_votes(const struct cgs *cgs, struct tally *tally)
 		if (instance != cgs->self &&
 		    (condemned || census_is_gone(census, instance) || is_silent(cgs, instance)))
 			continue;
+		/* Admission in a cold start vouches that the predecessor is gone. */
+		if (census_is_displaced(census, instance))
+			continue;
 		/* A joiner's vote does not depend on the incarnation that it last read of. */
 		if (member ? slot->heartbeat.voting_for != cgs->voting_for
 			   : slot->heartbeat.voting_for == 0) {
@@ -266,6 +269,11 @@ static struct error *heed_decision(struct cgs *cgs, bool *admitted)
 	bool named = last->generations[cgs->self] == cgs->record.generation;
 
 	*admitted = false;
+	if (!is_member(cgs) && census_is_displaced(cgs->census, cgs->self))
+		return error_detail(
+			error_new("55006", "instance %u was started twice", cgs->self),
+			"Incarnation %llu names another process, which may still be running.",
+			(unsigned long long)last->incarnation);
 	if (last->incarnation == cgs->decision.incarnation)
 		return NULL;
 	*admitted = named && instance_set_has(last->members, cgs->self);
@@ -285,15 +293,25 @@ static void cast_vote(struct cgs *cgs, incarnation_t incarnation)
 	heartbeat_publish(cgs);
 }
 
+/*
+ * What an earlier vote saw of the heartbeats says nothing about the time since. What the claim saw
+ * counts only towards a proof: a host that booted with ours was silent in its own claim meanwhile.
+ */
+static void forget_stillness(struct cgs *cgs)
+{
+	FOR_EACH_INSTANCE(instance, cgs->census->used) {
+		if (is_member(cgs) || !census_will_prove(cgs->census, instance))
+			cgs->census->still_for[instance] = 0;
+	}
+	cgs->beats_counted = cgs->beats;
+}
+
 struct error *vote(struct cgs *cgs)
 {
 	struct election election = {.started = time_now()};
 	bool admitted;
 
-	/* What an earlier vote saw of the heartbeats says nothing about the time since. */
-	if (is_member(cgs))
-		memset(cgs->census->still_for, 0, sizeof(cgs->census->still_for));
-	cgs->beats_counted = cgs->beats;
+	forget_stillness(cgs);
 	cast_vote(cgs, cgs->census->last.incarnation + 1);
 	for (;;) {
 		TRY(lmon_read_slots(cgs));

@@ -116,6 +116,28 @@ static struct error *never_ran(instance_id instance)
 	return error_new("42704", "instance %u has never run on this image", instance);
 }
 
+/* The census follows only the heartbeat of the process that has the slot. */
+static struct error *confirm_displaced(const struct census *census, instance_id instance)
+{
+	generation_t generation = census_accountable(census, instance);
+	uint64_t count = 0;
+	struct slot slot;
+
+	for (nanoseconds watched = 0; watched <= STILLNESS; watched += POLL) {
+		task_sleep(POLL);
+		TRY(slots_read(census->area, instance, 1, &slot));
+		if (slot.heartbeat.generation != generation)
+			continue;
+		if (count != 0 && slot.heartbeat.count != count)
+			return error_detail(
+				error_new("55006", "instance %u is not off", instance),
+				"The process that lost its slot still writes its heartbeat.");
+		count = slot.heartbeat.count;
+	}
+	slot.orders.confirmed_off = generation;
+	return slot_write_orders(census->area, instance, &slot.orders);
+}
+
 static struct error *confirm(const struct census *census, instance_id instance)
 {
 	const struct slot *slot = &census->slots[instance];
@@ -123,6 +145,8 @@ static struct error *confirm(const struct census *census, instance_id instance)
 
 	if (!instance_set_has(census->used, instance))
 		return never_ran(instance);
+	if (census_is_displaced(census, instance))
+		return confirm_displaced(census, instance);
 	if (is_running(census, instance))
 		return error_detail(error_new("55006", "instance %u is not off", instance),
 				    "Process %d on host \"%s\" %s.", slot->record.where.pid,
@@ -130,6 +154,10 @@ static struct error *confirm(const struct census *census, instance_id instance)
 				    instance_set_has(census->beating, instance)
 					    ? "still writes its heartbeat"
 					    : "still holds its lock");
+	/* The word on a displaced process must stand until a claim has noted it. */
+	if (orders.confirmed_off != 0 &&
+	    orders.confirmed_off == census_accountable(census, instance))
+		return NULL;
 	orders.confirmed_off = slot->record.generation;
 	return slot_write_orders(census->area, instance, &orders);
 }

@@ -54,6 +54,7 @@ MUST_USE struct error *cgs_read_status(struct file *image, uint64_t offset, cons
 /*
  * Records the operator's word that the present process of an instance is off. Refuses if its lock
  * is held or its heartbeat advances. The word does not cover a later process of that number.
+ * If a member lost its slot to a second process without a proof, the word is about that member.
  */
 MUST_USE struct error *cgs_confirm_fenced(struct file *image, uint64_t offset,
 					  const char *lock_path, instance_id instance);

@@ -1,7 +1,10 @@
 /* Splits and proofs. No instance here can kill another, since all share one process. */
 #include <stdio.h>
+#include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
+#include "cgs/state.h"
 #include "tests/cgs/rig.h"
 
 #define FENCE_DUMMY "/usr/sbin/fence_dummy"
@@ -87,6 +90,7 @@ static struct rig *rig_with_foreign_corpse(void)
 	struct rig *rig = impatient_rig();
 
 	rig->nodes[1].lock_path = xasprintf("%s/elsewhere", rig->folder);
+	assert_ok(parameters_set(&rig->nodes[1].parameters, "fence_plug", "far"));
 	rig_start(rig, SET(1));
 	node_crash(&rig->nodes[1]);
 	return rig;
@@ -143,11 +147,8 @@ static void a_fence_agent_turns_the_node_off(void **state)
 {
 	struct rig *rig = rig_with_foreign_corpse();
 	char *options = xasprintf("status_file=%s/%%p action=on", rig->folder);
-	char host[CGS_HOST_SIZE];
 	char power[8] = "";
-
-	assert_int_equal(gethostname(host, sizeof(host)), 0);
-	char *path = xasprintf("%s/%s", rig->folder, host);
+	char *path = xasprintf("%s/far", rig->folder);
 	FILE *file = fopen(path, "w+");
 
 	assert_int_equal(fputs("on", file) >= 0 && fflush(file) == 0, true);
@@ -183,6 +184,130 @@ static void an_agent_that_fails_proves_nothing(void **state)
 static void an_agent_that_hangs_proves_nothing(void **state)
 {
 	expect_no_proof_from_agent("type=fail delay=600", "300", "timed out");
+}
+
+static void the_agent_is_not_run_on_the_own_plug(void **state)
+{
+	struct rig *rig = rig_with_foreign_corpse();
+	char *options = xasprintf("status_file=%s/power", rig->folder);
+
+	rig_set(rig, "fence_plug", "far");
+	start_with_agent(rig, options, "20000");
+	node_await_waiting(&rig->nodes[2], "the fence_plug of this instance");
+	assert_ok(rig_confirm(rig, rig->nodes[1].lock_path, 1));
+	assert_ok(node_started(&rig->nodes[2]));
+	assert_fenced_by(&rig->nodes[2], "1: operator");
+	free(options);
+	rig_destroy(rig);
+}
+
+static void a_running_agent_is_waited_for_despite_another_proof(void **state)
+{
+	struct rig *rig = rig_with_foreign_corpse();
+	char *agent = xasprintf("%s/agent", rig->folder);
+	FILE *file = fopen(agent, "w");
+
+	assert_true(fputs("#!/bin/sh\nwhile [ -e \"$0\" ]; do sleep 0.02; done\nexit 1\n", file) >=
+		    0);
+	assert_int_equal(fclose(file), 0);
+	assert_int_equal(chmod(agent, 0700), 0);
+	rig_set(rig, "fence_agent", agent);
+	node_launch(&rig->nodes[2]);
+	node_await_waiting(&rig->nodes[2], "the fence agent is running");
+	assert_ok(rig_confirm(rig, rig->nodes[1].lock_path, 1));
+	node_await_waiting(&rig->nodes[2], "the end of the fence agent for instance 1");
+	assert_int_equal(cgs_incarnation(rig->nodes[2].cgs), 0);
+	assert_int_equal(unlink(agent), 0);
+	assert_ok(node_started(&rig->nodes[2]));
+	free(agent);
+	rig_destroy(rig);
+}
+
+static nanoseconds monotonic_time(void)
+{
+	struct timespec now;
+
+	assert_int_equal(clock_gettime(CLOCK_MONOTONIC, &now), 0);
+	return now.tv_sec * SECOND + now.tv_nsec;
+}
+
+static void the_wait_for_the_own_slot_is_not_held_against_others(void **state)
+{
+	struct rig *rig = impatient_rig();
+	char *elsewhere = xasprintf("%s/elsewhere", rig->folder);
+
+	rig->nodes[1].lock_path = elsewhere;
+	rig->nodes[2].lock_path = xstrdup(elsewhere);
+	rig_start(rig, SET(1, 2));
+	rig_settle(rig, SET(1, 2));
+	node_halt(&rig->nodes[1]);
+	node_crash(&rig->nodes[2]);
+	node_crash(&rig->nodes[1]);
+
+	rig->nodes[1].lock_path = NULL;
+	node_launch(&rig->nodes[1]);
+	node_await_waiting(&rig->nodes[1], "the last process of instance 1");
+	nanoseconds before = monotonic_time();
+
+	assert_ok(rig_confirm(rig, elsewhere, 1));
+	node_await_waiting(&rig->nodes[1], "proof that instance 2 is fenced");
+	assert_true(monotonic_time() - before >= 600 * MILLISECOND);
+	free(elsewhere);
+	rig_destroy(rig);
+}
+
+static void linger(void *argument)
+{
+	task_sleep(2 * ((struct cgs *)argument)->timeout);
+}
+
+static void spawn_lingerer(void *argument)
+{
+	cgs_spawn(argument, (struct task_options){.name = "lingerer"}, linger, argument);
+}
+
+static void a_slow_leaver_is_not_taken_for_dead(void **state)
+{
+	struct rig *rig = impatient_rig();
+
+	rig_start(rig, SET(1, 2));
+	rig_settle(rig, SET(1, 2));
+	test_run(rig->nodes[2].runtime, spawn_lingerer, rig->nodes[2].cgs);
+	node_leave(&rig->nodes[2]);
+	assert_int_equal(rig_settle(rig, SET(1)).leavers, SET(2));
+	rig_destroy(rig);
+}
+
+/* What a second process leaves that read the slot when the first did, and wrote much later. */
+static void write_rival_claim(void *argument)
+{
+	struct node *node = argument;
+	const struct voting_area area = {node->image, VOTING_OFFSET};
+	struct slot slot;
+
+	assert_ok(slots_read(area, node->id, 1, &slot));
+	slot.record.generation ^= 1;
+	slot.record.closed = true;
+	assert_ok(slot_write_record(area, node->id, &slot.record));
+}
+
+static void a_restart_does_not_fence_a_displaced_member(void **state)
+{
+	struct rig *rig = impatient_rig();
+	struct node *displaced = &rig->nodes[2];
+
+	rig_start(rig, SET(1, 2));
+	rig_settle(rig, SET(1, 2));
+	test_run(displaced->runtime, write_rival_claim, displaced);
+	assert_sqlstate(rig_confirm(rig, NULL, 2), "55006");
+	node_crash(displaced);
+	node_launch(displaced);
+	node_await_waiting(displaced, "that lost its slot");
+	node_await_waiting(&rig->nodes[1], "a second process took its slot");
+	assert_ok(rig_confirm(rig, NULL, 2));
+	assert_ok(node_started(displaced));
+	rig_settle(rig, SET(1, 2));
+	rig_destroy(rig);
 }
 
 static struct error *refuse_transfer(struct file *file, enum io_direction direction,
@@ -234,6 +359,11 @@ int main(void)
 		cmocka_unit_test(a_fence_agent_turns_the_node_off),
 		cmocka_unit_test(an_agent_that_fails_proves_nothing),
 		cmocka_unit_test(an_agent_that_hangs_proves_nothing),
+		cmocka_unit_test(the_agent_is_not_run_on_the_own_plug),
+		cmocka_unit_test(a_running_agent_is_waited_for_despite_another_proof),
+		cmocka_unit_test(the_wait_for_the_own_slot_is_not_held_against_others),
+		cmocka_unit_test(a_slow_leaver_is_not_taken_for_dead),
+		cmocka_unit_test(a_restart_does_not_fence_a_displaced_member),
 		cmocka_unit_test(an_instance_whose_disk_fails_stops),
 	};
 
