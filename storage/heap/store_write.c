@@ -52,6 +52,14 @@ static struct row_slot current_slot(const struct attempt *attempt)
 	return page_slot(attempt->edit.page, attempt->write->address.slot);
 }
 
+/* One that was open during this statement can be skipped for all its rows, with no more questions.
+ */
+static bool is_skipped(const struct attempt *attempt, struct xid holder)
+{
+	return attempt->write->wait == ROW_SKIP && holder.segment &&
+	       xid_equal(holder, attempt->transaction->skipped);
+}
+
 /* Leaves the row with no lock or the transaction's own, or names a blocker. */
 static struct error *check_row_lock(struct attempt *attempt)
 {
@@ -66,7 +74,10 @@ static struct error *check_row_lock(struct attempt *attempt)
 	attempt->result->was_own = xid_equal(entry->xid, attempt->transaction->xid);
 	if (attempt->result->was_own)
 		return NULL;
-	TRY(itl_settle(attempt->transaction->engine, &attempt->edit, slot.lock - 1U));
+	if (!is_skipped(attempt, entry->xid))
+		TRY(itl_settle(attempt->transaction->engine, &attempt->edit, slot.lock - 1U));
+	else
+		attempt->blocker = entry->xid;
 	if (entry->state == ITL_OPEN)
 		attempt->blocker = entry->xid;
 	return NULL;
@@ -231,9 +242,12 @@ struct error *store_write(const struct heap *heap, struct transaction *transacti
 			continue;
 		if (error || (!attempt.blocker.segment && !attempt.occupant_count))
 			return error;
-		error = wait_for_turn(&attempt);
-		if (write->wait == ROW_SKIP && error_is(error, "55P03")) {
+		bool known = is_skipped(&attempt, attempt.blocker);
+
+		error = known ? NULL : wait_for_turn(&attempt);
+		if (known || (write->wait == ROW_SKIP && error_is(error, "55P03"))) {
 			error_free(error);
+			transaction->skipped = attempt.blocker;
 			result->outcome = STORE_SKIPPED;
 			return NULL;
 		}

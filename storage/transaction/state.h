@@ -32,6 +32,8 @@ struct transaction {
 	_Atomic scn_t oldest_horizon;  /* the horizon when that was taken */
 	savepoint changes;	       /* never lowered by a rollback to a savepoint */
 
+	struct xid skipped; /* the last that SKIP LOCKED found open, since the last snapshot */
+
 	/* These describe the open transaction. */
 	struct xid xid;
 	struct rollback_segment *segment; /* NULL with none open */
