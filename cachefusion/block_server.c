@@ -69,7 +69,15 @@ static struct error *serve(struct cachefusion *fusion, struct block_ref ref, str
 	struct served_copy served;
 
 	stat_add(STAT_BSP_REQUESTS, 1);
-	TRY(cache_copy_for_peer(fusion->blocks->cache, ref, copy, &served));
+	struct error *error = cache_copy_for_peer(fusion->blocks->cache, ref, copy, &served);
+
+	/* The fault may be in our own path to the disk. Given nothing, the asker tries its own. */
+	if (error_is(error, "58030")) {
+		error_free(error);
+		served.found = false;
+	} else {
+		TRY(error);
+	}
 	if (served.found) {
 		reply.still_held = !deserves_sharing(fusion, copy, served.repeats);
 		if (!reply.still_held)

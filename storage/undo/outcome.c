@@ -181,16 +181,27 @@ static struct error *ask_outcome(struct engine *engine, struct xid xid, scn_t sn
 	return NULL;
 }
 
+/* Whether the home could not read its disk, and this instance should try its own path to it. */
+static bool home_could_not_read(struct error *error)
+{
+	if (!error_is(error, "58030"))
+		return false;
+	error_free(error);
+	return true;
+}
+
 struct error *outcome_find_once(struct engine *engine, struct xid xid, scn_t snapshot,
 				struct outcome *outcome)
 {
 	if (outcome_peek(engine, xid, snapshot, outcome))
 		return NULL;
 	TRY(check_xid(xid));
-	if (undo_is_local(engine, xid))
-		TRY(table_read_outcome(engine, xid, snapshot, outcome));
-	else
-		TRY(ask_outcome(engine, xid, snapshot, outcome));
+	bool local = undo_is_local(engine, xid);
+	struct error *error = local ? NULL : ask_outcome(engine, xid, snapshot, outcome);
+
+	if (local || home_could_not_read(error))
+		error = table_read_outcome(engine, xid, snapshot, outcome);
+	TRY(error);
 	if (outcome->ended)
 		remember(engine, xid, *outcome);
 	return NULL;
@@ -230,8 +241,11 @@ struct error *undo_fetch_once(struct engine *engine, struct xid xid, struct undo
 			      struct undo_copy *copy)
 {
 	TRY(check_xid(xid));
-	return undo_is_local(engine, xid) ? table_read_undo(engine, xid, address, copy)
-					  : ask_record(engine, xid, address, copy);
+	bool local = undo_is_local(engine, xid);
+	struct error *error = local ? NULL : ask_record(engine, xid, address, copy);
+
+	return local || home_could_not_read(error) ? table_read_undo(engine, xid, address, copy)
+						   : error;
 }
 
 struct error *undo_fetch(struct engine *engine, struct xid xid, struct undo_address address,
