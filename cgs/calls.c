@@ -317,6 +317,7 @@ static void server_run(void *argument)
 	struct cgs *cgs = argument;
 	struct bytes reply = {0};
 
+	cgs->calls.starting_servers--;
 	for (struct request *request; (request = next_request(cgs));) {
 		answer(cgs, request, &reply);
 		request_free(request);
@@ -357,10 +358,18 @@ struct error *calls_on_request(struct cgs *cgs, instance_id from, const struct f
 	list_remove(&request->link);
 	list_push_back(&calls->unserved, &request->link);
 	latch_acquire(&calls->latch);
-	bool woken = wake_one(&calls->work);
+	/*
+	 * One that is on its way may find that a busy one took its request, and then serves this.
+	 * To start another regardless would pile up tasks whenever the worker falls behind.
+	 */
+	bool provided =
+		wake_one(&calls->work) ||
+		list_length(&calls->unserved) <= calls->idle_servers + calls->starting_servers;
 	latch_release(&calls->latch);
-	if (!woken)
+	if (!provided) {
+		calls->starting_servers++;
 		cgs_spawn(cgs, options, server_run, cgs);
+	}
 	return NULL;
 }
 

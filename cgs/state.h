@@ -73,6 +73,7 @@ struct calls {
 	struct list arriving; /* service: requests of which more frames are to come */
 	struct list unserved; /* service */
 	unsigned idle_servers;
+	unsigned starting_servers; /* spawned, and not yet run */
 	struct wait_queue work;
 };
 
