@@ -116,7 +116,7 @@ enum cgs_channel {
 	CGS_CHANNEL_SCN = 1,
 	CGS_CHANNEL_CHECKPOINT = 2,
 	CGS_CHANNEL_BLOCKS = 3,
-	CGS_CHANNEL_HORIZON = 4,
+	CGS_CHANNEL_REPORTS = 4,
 	CGS_CHANNEL_DICTIONARY = 5,
 	CGS_CHANNEL_SESSIONS = 6,
 	CGS_CHANNEL_GROUPS = 7, /* cgs's own */
@@ -155,6 +155,11 @@ void cgs_send(struct cgs *cgs, instance_id to, incarnation_t incarnation, enum c
 /* The same for each instance of a set. */
 void cgs_multicast(struct cgs *cgs, instance_set to, incarnation_t incarnation,
 		   enum cgs_channel channel, struct slice payload);
+
+/* The same, but it costs no write: it goes out with the next frame to each peer, whenever that is.
+ */
+void cgs_multicast_along(struct cgs *cgs, instance_set to, incarnation_t incarnation,
+			 enum cgs_channel channel, struct slice payload);
 
 /* Writes queued messages now: for a task that is about to keep its worker busy. Never waits. */
 void cgs_flush(struct cgs *cgs);

@@ -10,16 +10,34 @@ struct held_frame {
 	uint8_t payload[];
 };
 
+static instance_set addressees(const struct cgs *cgs, instance_set to, incarnation_t incarnation)
+{
+	bool current = incarnation == cgs->incarnation && !cgs_is_over(cgs, incarnation);
+
+	return current ? to & cgs->members : 0;
+}
+
+static struct frame message_frame(incarnation_t incarnation, enum cgs_channel channel,
+				  struct slice payload)
+{
+	return (struct frame){.kind = FRAME_MESSAGE,
+			      .topic = channel,
+			      .incarnation = incarnation,
+			      .payload = payload};
+}
+
 void cgs_multicast(struct cgs *cgs, instance_set to, incarnation_t incarnation,
 		   enum cgs_channel channel, struct slice payload)
 {
-	if (incarnation != cgs->incarnation || cgs_is_over(cgs, incarnation))
-		return;
-	outbox_send(cgs, to & cgs->members,
-		    (struct frame){.kind = FRAME_MESSAGE,
-				   .topic = channel,
-				   .incarnation = incarnation,
-				   .payload = payload});
+	outbox_send(cgs, addressees(cgs, to, incarnation),
+		    message_frame(incarnation, channel, payload));
+}
+
+void cgs_multicast_along(struct cgs *cgs, instance_set to, incarnation_t incarnation,
+			 enum cgs_channel channel, struct slice payload)
+{
+	outbox_queue(cgs, addressees(cgs, to, incarnation),
+		     message_frame(incarnation, channel, payload));
 }
 
 void cgs_send(struct cgs *cgs, instance_id to, incarnation_t incarnation, enum cgs_channel channel,

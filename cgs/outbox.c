@@ -125,7 +125,7 @@ void cgs_flush(struct cgs *cgs)
 	flush_turn(cgs, &cgs->turns[task_worker(task_current())]);
 }
 
-void outbox_send(struct cgs *cgs, instance_set to, struct frame frame)
+instance_set outbox_queue(struct cgs *cgs, instance_set to, struct frame frame)
 {
 	instance_set queued = 0;
 
@@ -146,10 +146,16 @@ void outbox_send(struct cgs *cgs, instance_set to, struct frame frame)
 		}
 		latch_release(&peer->latch);
 	}
-	if (queued) {
-		stat_add(STAT_INTERCONNECT_FRAMES_SENT, instance_set_count(queued));
+	stat_add(STAT_INTERCONNECT_FRAMES_SENT, instance_set_count(queued));
+	return queued;
+}
+
+void outbox_send(struct cgs *cgs, instance_set to, struct frame frame)
+{
+	instance_set queued = outbox_queue(cgs, to, frame);
+
+	if (queued)
 		flush_later(cgs, queued);
-	}
 }
 
 void outbox_wait_for_room(struct cgs *cgs, instance_id to, incarnation_t incarnation)

@@ -285,6 +285,8 @@ MUST_USE struct error *handshake(struct link *link);
 
 /* Stamps the SCN on a frame, and queues it for those of `to` that have a link, or are self. */
 void outbox_send(struct cgs *cgs, instance_set to, struct frame frame);
+/* The same, but leaves the writing to the next frame. Returns the peers that it was queued for. */
+instance_set outbox_queue(struct cgs *cgs, instance_set to, struct frame frame);
 /* Waits until little is queued for a peer, or the incarnation is over. */
 void outbox_wait_for_room(struct cgs *cgs, instance_id to, incarnation_t incarnation);
 void outbox_wake_senders(struct cgs *cgs);

@@ -11,6 +11,8 @@
 #include "storage/transaction/dead.h"
 #include "storage/transaction/horizon.h"
 #include "storage/transaction/keeper.h"
+#include "storage/transaction/reports.h"
+#include "storage/undo/server.h"
 
 struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dlm *dlm,
 			     struct blocks *blocks)
@@ -20,8 +22,10 @@ struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dl
 	*engine = (struct engine){.cgs = cgs, .dlm = dlm, .blocks = blocks, .self = cgs_self(cgs)};
 	engine->allocator = allocator_create();
 	engine->rollback_segments = rollback_segments_create();
-	engine->outcomes = outcomes_create(engine);
-	engine->horizon = horizon_create(engine);
+	engine->outcomes = outcomes_create();
+	engine->horizon = horizon_create();
+	reports_init(engine);
+	undo_server_init(engine);
 	engine->transactions = transaction_list_create(engine);
 	engine->keeper = keeper_create(engine);
 	engine->smon = smon_create(engine);

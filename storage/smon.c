@@ -7,6 +7,7 @@
 #include "storage/transaction/dead.h"
 #include "storage/transaction/horizon.h"
 #include "storage/transaction/keeper.h"
+#include "storage/transaction/reports.h"
 
 #define SMON_INTERVAL (200 * MILLISECOND)
 #define SHRINK_INTERVAL (2 * SECOND)
@@ -134,7 +135,7 @@ static void run_reporter(void *argument)
 	while (!task_pending_interrupt()) {
 		struct wait tick = next_tick();
 
-		horizon_report(argument);
+		report_oldest(argument);
 		wait_sleep(&tick);
 	}
 }

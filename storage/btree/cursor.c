@@ -95,6 +95,21 @@ static struct error *read_leaf(struct cursor *cursor)
 			  "The index is newer than the transaction. Run the transaction again.");
 }
 
+static struct entry entry_at(const struct cursor *cursor, unsigned turn)
+{
+	unsigned index = cursor->backward ? cursor->count - 1 - turn : turn;
+
+	return entry_decode(cursor->entries + cursor->offsets[index], 0);
+}
+
+bool cursor_stays_in(const struct cursor *cursor, block_address block, unsigned count)
+{
+	for (unsigned turn = cursor->given; turn < cursor->given + count; turn++)
+		if (turn == cursor->count || entry_at(cursor, turn).row.block != block)
+			return false;
+	return true;
+}
+
 struct error *cursor_next(struct cursor *cursor, struct entry *entry)
 {
 	while (cursor->given == cursor->count) {
@@ -104,9 +119,6 @@ struct error *cursor_next(struct cursor *cursor, struct entry *entry)
 		}
 		TRY(read_leaf(cursor));
 	}
-	unsigned index = cursor->backward ? cursor->count - 1 - cursor->given : cursor->given;
-
-	cursor->given++;
-	*entry = entry_decode(cursor->entries + cursor->offsets[index], 0);
+	*entry = entry_at(cursor, cursor->given++);
 	return NULL;
 }

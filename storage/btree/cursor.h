@@ -25,5 +25,8 @@ void cursor_start(struct cursor *cursor, struct engine *engine, const struct btr
 void cursor_start_at_key(struct cursor *cursor, struct engine *engine, const struct btree *tree,
 			 struct slice key);
 
+/* Whether the next `count` entries are at hand, and all name rows of this block. */
+bool cursor_stays_in(const struct cursor *cursor, block_address block, unsigned count);
+
 /* The entry's key lasts until the next call. At the end, its row's block is 0. */
 MUST_USE struct error *cursor_next(struct cursor *cursor, struct entry *entry);

@@ -13,26 +13,24 @@ struct error *row_has_key(const struct btree *tree, struct slice row, struct sli
 }
 
 static struct error *weigh(const struct btree *tree, const struct snapshot *snapshot,
-			   struct entry entry, struct arena *arena, struct evidence *evidence)
+			   struct slice key, const struct versions *versions, uint16_t index,
+			   struct arena *arena, struct evidence *evidence)
 {
-	struct version_request request = {.block.ref = heap_ref(&tree->heap, entry.row.block),
-					  .one_slot = true,
-					  .slot = entry.row.slot,
-					  .want_newer = true};
-	struct versions versions;
+	struct row_version visible = versions_row(versions, index);
 	struct slice row;
 
-	TRY(versions_read(snapshot, &request, arena, &versions));
-	if (version_is_row(versions.rows[0])) {
-		TRY(chain_read(&tree->heap, snapshot, versions.rows[0], arena, &row));
-		TRY(row_has_key(tree, row, entry.key, arena, &evidence->visible));
+	*evidence = (struct evidence){.all_newer = true};
+	if (version_is_row(visible)) {
+		TRY(chain_read(&tree->heap, snapshot, visible, arena, &row));
+		TRY(row_has_key(tree, row, key, arena, &evidence->visible));
 	}
-	for (struct newer_version *newer = versions.newer; newer; newer = newer->next) {
+	for (const struct newer_version *newer = versions_newer(versions, index); newer;
+	     newer = newer->next) {
 		bool is_long = newer->version.flags & ROW_CHAINED;
 		bool has_key = false;
 
 		if (version_is_row(newer->version) && !is_long)
-			TRY(row_has_key(tree, newer->version.data, entry.key, arena, &has_key));
+			TRY(row_has_key(tree, newer->version.data, key, arena, &has_key));
 		evidence->some_newer |= has_key || is_long;
 		evidence->all_newer &= has_key;
 		evidence->writer = newer->writer;
@@ -41,13 +39,23 @@ static struct error *weigh(const struct btree *tree, const struct snapshot *snap
 }
 
 struct error *evidence_gather(const struct btree *tree, const struct snapshot *snapshot,
-			      struct entry entry, struct arena *arena, struct evidence *evidence)
+			      const struct entry *entries, size_t count, struct arena *arena,
+			      struct evidence *evidence)
 {
-	struct arena_mark mark = arena_mark(arena);
+	struct version_request request = {.block.ref = heap_ref(&tree->heap, entries[0].row.block),
+					  .one_slot = count == 1,
+					  .slot = entries[0].row.slot,
+					  .want_newer = true};
+	struct arena_mark start = arena_mark(arena);
+	struct versions versions;
+	struct error *error = versions_read(snapshot, &request, arena, &versions);
+	struct arena_mark read = arena_mark(arena);
 
-	*evidence = (struct evidence){.all_newer = true};
-	struct error *error = weigh(tree, snapshot, entry, arena, evidence);
-
-	arena_release(arena, mark);
+	for (size_t i = 0; !error && i < count; i++) {
+		error = weigh(tree, snapshot, entries[i].key, &versions,
+			      request.one_slot ? 0 : entries[i].row.slot, arena, &evidence[i]);
+		arena_release(arena, read);
+	}
+	arena_release(arena, start);
 	return error;
 }

@@ -14,7 +14,7 @@ struct evidence {
 	struct xid writer; /* of the newest of those; no XID if there is none */
 };
 
-/* `arena` is for scratch. */
+/* For entries whose rows lie in one block, which is taken back once. `arena` is for scratch. */
 MUST_USE struct error *evidence_gather(const struct btree *tree, const struct snapshot *snapshot,
-				       struct entry entry, struct arena *arena,
-				       struct evidence *evidence);
+				       const struct entry *entries, size_t count,
+				       struct arena *arena, struct evidence *evidence);

@@ -100,7 +100,7 @@ static struct error *check_rivals(struct insertion *insertion)
 			continue;
 		struct snapshot now = snapshot_take(insertion->transaction);
 
-		TRY(evidence_gather(insertion->tree, &now, rival, insertion->arena, &evidence));
+		TRY(evidence_gather(insertion->tree, &now, &rival, 1, insertion->arena, &evidence));
 		if (evidence.visible && evidence.all_newer) {
 			insertion->conflict = rival.row;
 			return NULL;

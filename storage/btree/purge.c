@@ -1,41 +1,76 @@
 #include "storage/btree/purge.h"
 
 #include "common/statistics.h"
+#include "common/task.h"
 #include "storage/btree/evidence.h"
 #include "storage/transaction/horizon.h"
 #include "storage/transaction/state.h"
 
 #define SAMPLES 8U
+#define GROUP_SIZE 128
 
 struct purge {
 	const struct btree *tree;
 	struct snapshot horizon;
 	struct arena *arena;
+	bool examined[NODE_MAX_ENTRIES];
 	bool dead[NODE_MAX_ENTRIES];
 	unsigned dead_count;
 	struct node_image leaf; /* as it was at the start */
 };
 
-/* Examines every `step`th entry of a range. */
+/* Entries whose rows lie in one block. */
+struct group {
+	size_t count;
+	unsigned indexes[GROUP_SIZE];
+	struct entry entries[GROUP_SIZE];
+};
+
+static struct error *examine(struct purge *purge, const struct group *group)
+{
+	struct evidence evidence[GROUP_SIZE];
+	struct error *error = evidence_gather(purge->tree, &purge->horizon, group->entries,
+					      group->count, purge->arena, evidence);
+
+	/* What cannot be proved dead stays. */
+	if (error_is(error, "72000")) {
+		error_free(error);
+		return NULL;
+	}
+	TRY(error);
+	for (size_t i = 0; i < group->count; i++) {
+		bool dead = !evidence[i].visible && !evidence[i].some_newer;
+
+		purge->dead[group->indexes[i]] = dead;
+		purge->dead_count += dead;
+	}
+	return NULL;
+}
+
+/*
+ * Examines every `step`th entry of a range, a block of the table at a time: a busy block may have
+ * much undo since the horizon, and some of it on other instances.
+ */
 static struct error *find_dead(struct purge *purge, unsigned first, unsigned end, unsigned step)
 {
-	struct evidence evidence;
+	const struct btree_node *leaf = &purge->leaf.node;
+	struct group group;
 
 	for (unsigned i = first; i < end; i += step) {
-		if (purge->dead[i])
+		if (purge->examined[i])
 			continue;
-		struct error *error =
-			evidence_gather(purge->tree, &purge->horizon,
-					node_entry(&purge->leaf.node, i), purge->arena, &evidence);
+		block_address block = node_entry(leaf, i).row.block;
 
-		/* What cannot be proved dead stays. */
-		if (error_is(error, "72000")) {
-			error_free(error);
-			continue;
+		group.count = 0;
+		for (unsigned j = i; j < end && group.count < GROUP_SIZE; j += step) {
+			if (purge->examined[j] || node_entry(leaf, j).row.block != block)
+				continue;
+			purge->examined[j] = true;
+			group.indexes[group.count] = j;
+			group.entries[group.count++] = node_entry(leaf, j);
 		}
-		TRY(error);
-		purge->dead[i] = !evidence.visible && !evidence.some_newer;
-		purge->dead_count += purge->dead[i];
+		TRY(examine(purge, &group));
+		task_yield_if_long();
 	}
 	return NULL;
 }

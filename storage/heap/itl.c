@@ -2,6 +2,9 @@
 
 #include "common/statistics.h"
 
+#define UNASKED_ENTRIES 8U
+#define AMPLE_GAP (BLOCK_SIZE / 8)
+
 static void mark_ended(struct page_edit *edit, unsigned index, struct outcome outcome)
 {
 	struct itl_entry entry = edit->page->itl[index];
@@ -60,6 +63,24 @@ static int find_ended(const struct heap_page *page)
 	return best;
 }
 
+/* An entry that is marked as open, but whose end is known without asking. */
+static int find_known_ended(struct engine *engine, const struct heap_page *page)
+{
+	struct outcome outcome;
+
+	for (int i = 0; i < page->itl_count; i++)
+		if (outcome_peek(engine, page->itl[i].xid, SCN_INFINITE, &outcome) && outcome.ended)
+			return i;
+	return NO_ITL;
+}
+
+/* A question to another instance keeps the block pinned for a round trip; an entry is cheaper. */
+static bool should_grow_unasked(const struct heap *heap, const struct heap_page *page)
+{
+	return page->itl_count < MIN(heap_max_transactions(heap), UNASKED_ENTRIES) &&
+	       page_gap(page) >= AMPLE_GAP;
+}
+
 static int find_own(const struct heap_page *page, struct xid xid)
 {
 	for (int i = 0; i < page->itl_count; i++)
@@ -78,9 +99,11 @@ struct error *itl_claim(const struct heap *heap, struct transaction *transaction
 	if (*index != NO_ITL)
 		return NULL;
 	*index = find_ended(page);
+	if (*index == NO_ITL)
+		*index = find_known_ended(transaction->engine, page);
 	if (*index != NO_ITL)
 		return itl_settle(transaction->engine, edit, *index);
-	for (int i = 0; i < page->itl_count; i++) {
+	for (int i = 0; i < page->itl_count && !should_grow_unasked(heap, page); i++) {
 		TRY(itl_settle(transaction->engine, edit, i));
 		if (page->itl[i].state == ITL_CLEAN) {
 			*index = i;

@@ -85,13 +85,13 @@ struct error *heap_revert(struct engine *engine, const struct undo_copy *undo,
 	return sound ? NULL : corrupt_block(record->block, "it disagrees with its undo");
 }
 
-void heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned itl, struct xid xid,
+bool heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned itl, struct xid xid,
 			 scn_t scn)
 {
 	struct buffer *buffer = buffer_get_if_held(engine->blocks, ref);
 
 	if (!buffer)
-		return;
+		return false;
 	const struct heap_page *page = buffer_data(buffer);
 	struct itl_entry entry = page->itl[itl];
 
@@ -104,4 +104,5 @@ void heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned i
 		stat_add(STAT_COMMIT_CLEANOUTS, 1);
 	}
 	buffer_release(buffer);
+	return true;
 }

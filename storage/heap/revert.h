@@ -8,7 +8,7 @@ MUST_USE struct error *heap_revert(struct engine *engine, const struct undo_copy
 				   struct undo_address address);
 
 /* Commit cleanout: tells the block of a settled commit, if that costs no wait. It needs no redo. */
-void heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned itl, struct xid xid,
+bool heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned itl, struct xid xid,
 			 scn_t scn);
 
 /* The size of the row before an UNDO_UPDATE or UNDO_DELETE, and its bytes, made from those after.

@@ -16,6 +16,7 @@
 struct rewind_chain {
 	struct itl_entry entry;
 	scn_t rank;
+	struct undo_run run; /* from the record that `entry` names, as far as it has been fetched */
 };
 
 static bool is_own(const struct rewind *rewind, struct xid xid)
@@ -44,7 +45,8 @@ static void capture_chains(struct rewind *rewind, const struct heap_page *page, 
 		if (!rewind->chains)
 			rewind->chains =
 				arena_alloc(rewind->arena, (end - i) * sizeof(*rewind->chains));
-		rewind->chains[rewind->chain_count++].entry = page->itl[i];
+		rewind->chains[rewind->chain_count++] =
+			(struct rewind_chain){.entry = page->itl[i], .run.arena = rewind->arena};
 	}
 }
 
@@ -104,6 +106,18 @@ static bool must_give_up(struct rewind *rewind, struct xid xid)
 	return rewind->incomplete;
 }
 
+static struct error *ask_about(struct rewind *rewind, struct rewind_chain *chain,
+			       struct outcome *outcome)
+{
+	struct undo_question question = {chain->entry.xid, rewind->scn};
+
+	if (!chain->run.rest.size) {
+		question.address = chain->entry.undo;
+		question.run = &chain->run;
+	}
+	return outcome_find_with_undo(rewind->engine, question, outcome);
+}
+
 static struct error *rank_chain(struct rewind *rewind, struct rewind_chain *chain)
 {
 	const struct itl_entry *entry = &chain->entry;
@@ -118,7 +132,9 @@ static struct error *rank_chain(struct rewind *rewind, struct rewind_chain *chai
 		   !outcome_peek(rewind->engine, entry->xid, rewind->scn, &outcome)) {
 		if (must_give_up(rewind, entry->xid))
 			return NULL;
-		TRY(outcome_find(rewind->engine, entry->xid, rewind->scn, &outcome));
+		TRY(ask_about(rewind, chain, &outcome));
+		if (!outcome.ended)
+			rewind->found_open = entry->xid;
 	}
 	if (!outcome.ended)
 		chain->rank = RANK_OPEN;
@@ -127,12 +143,18 @@ static struct error *rank_chain(struct rewind *rewind, struct rewind_chain *chai
 	return NULL;
 }
 
-static void keep_newer(struct rewind *rewind, struct row_version version, struct xid writer)
+static void keep_newer(struct rewind *rewind, const struct row_version *row, struct xid writer)
 {
+	struct versions *versions = &rewind->versions;
 	struct newer_version *newer = arena_alloc(rewind->arena, sizeof(*newer));
 
-	*newer = (struct newer_version){rewind->versions.newer, version, writer};
-	rewind->versions.newer = newer;
+	if (!versions->newer)
+		versions->newer =
+			ARENA_ARRAY(rewind->arena, struct newer_version *, versions->count);
+	struct newer_version **first = &versions->newer[row - versions->rows];
+
+	*newer = (struct newer_version){*first, *row, writer};
+	*first = newer;
 }
 
 static struct error *undo_row(struct rewind *rewind, const struct undo_copy *undo,
@@ -141,7 +163,7 @@ static struct error *undo_row(struct rewind *rewind, const struct undo_copy *und
 	const struct undo_record *record = &undo->record;
 
 	if (rewind->want_newer)
-		keep_newer(rewind, *row, record->xid);
+		keep_newer(rewind, row, record->xid);
 	if (record->kind == UNDO_INSERT) {
 		*row = (struct row_version){0};
 		return NULL;
@@ -170,6 +192,19 @@ static struct error *undo_rows(struct rewind *rewind, const struct undo_copy *un
 	return NULL;
 }
 
+/* Undo that lies on another instance comes several records at a time. */
+static struct error *fetch_undo(struct rewind *rewind, struct rewind_chain *chain,
+				struct undo_copy *undo)
+{
+	struct outcome known;
+
+	if (!chain->run.rest.size && !undo_is_local(rewind->engine, chain->entry.xid))
+		TRY(ask_about(rewind, chain, &known));
+	if (undo_run_next(&chain->run, undo))
+		return NULL;
+	return undo_fetch(rewind->engine, chain->entry.xid, chain->entry.undo, undo);
+}
+
 static struct error *step_back(struct rewind *rewind, struct rewind_chain *chain)
 {
 	struct xid xid = chain->entry.xid;
@@ -177,7 +212,7 @@ static struct error *step_back(struct rewind *rewind, struct rewind_chain *chain
 
 	if (must_give_up(rewind, xid))
 		return NULL;
-	TRY(undo_fetch(rewind->engine, xid, chain->entry.undo, &undo));
+	TRY(fetch_undo(rewind, chain, &undo));
 	if (undo.record.kind == UNDO_BEGIN || undo.record.block.address != rewind->ref.address)
 		return corrupt_block(rewind->ref, "it points to another block's undo");
 	TRY(undo_rows(rewind, &undo));

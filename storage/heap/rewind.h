@@ -17,6 +17,7 @@ struct rewind {
 
 	struct versions versions;
 	bool incomplete;
+	struct xid found_open; /* the last transaction that was asked about, and had not ended */
 
 	/* Private. */
 	uint16_t first_slot;

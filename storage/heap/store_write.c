@@ -52,12 +52,14 @@ static struct row_slot current_slot(const struct attempt *attempt)
 	return page_slot(attempt->edit.page, attempt->write->address.slot);
 }
 
-/* One that was open during this statement can be skipped for all its rows, with no more questions.
- */
-static bool is_skipped(const struct attempt *attempt, struct xid holder)
+/* One that was open during this statement is waited for, or skipped, with no further question. */
+static bool was_found_open(const struct attempt *attempt, struct xid holder)
 {
-	return attempt->write->wait == ROW_SKIP && holder.segment &&
-	       xid_equal(holder, attempt->transaction->skipped);
+	struct outcome outcome;
+
+	return holder.segment && xid_equal(holder, attempt->transaction->found_open) &&
+	       !(outcome_peek(attempt->transaction->engine, holder, SCN_INFINITE, &outcome) &&
+		 outcome.ended);
 }
 
 /* Leaves the row with no lock or the transaction's own, or names a blocker. */
@@ -74,10 +76,8 @@ static struct error *check_row_lock(struct attempt *attempt)
 	attempt->result->was_own = xid_equal(entry->xid, attempt->transaction->xid);
 	if (attempt->result->was_own)
 		return NULL;
-	if (!is_skipped(attempt, entry->xid))
+	if (entry->state != ITL_OPEN || !was_found_open(attempt, entry->xid))
 		TRY(itl_settle(attempt->transaction->engine, &attempt->edit, slot.lock - 1U));
-	else
-		attempt->blocker = entry->xid;
 	if (entry->state == ITL_OPEN)
 		attempt->blocker = entry->xid;
 	return NULL;
@@ -242,15 +242,16 @@ struct error *store_write(const struct heap *heap, struct transaction *transacti
 			continue;
 		if (error || (!attempt.blocker.segment && !attempt.occupant_count))
 			return error;
-		bool known = is_skipped(&attempt, attempt.blocker);
+		bool known = write->wait == ROW_SKIP && was_found_open(&attempt, attempt.blocker);
 
 		error = known ? NULL : wait_for_turn(&attempt);
 		if (known || (write->wait == ROW_SKIP && error_is(error, "55P03"))) {
 			error_free(error);
-			transaction->skipped = attempt.blocker;
+			transaction->found_open = attempt.blocker;
 			result->outcome = STORE_SKIPPED;
 			return NULL;
 		}
+		transaction->found_open = (struct xid){0};
 		TRY(error);
 	}
 }

@@ -114,5 +114,7 @@ struct error *versions_read(const struct snapshot *snapshot, const struct versio
 	TRY(error);
 	TRY(rewind_run(&rewind));
 	*versions = rewind.versions;
+	if (request->intent == READ_TO_WRITE && rewind.found_open.segment)
+		snapshot->transaction->found_open = rewind.found_open;
 	return NULL;
 }

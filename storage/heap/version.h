@@ -30,14 +30,27 @@ struct version_request {
 	bool one_slot; /* otherwise all */
 	uint16_t slot;
 	enum read_intent intent;
-	bool want_newer; /* with `one_slot` */
+	bool want_newer;
 };
 
 struct versions {
 	struct row_version *rows; /* by slot; with `one_slot`, just that one */
 	uint16_t count;
-	struct newer_version *newer; /* oldest first; locks alone make no version */
+	/* Like `rows`, each list oldest first; NULL if all are empty. A lock makes no version. */
+	struct newer_version **newer;
 };
+
+/* A slot beyond the block's last holds no row. */
+static inline struct row_version versions_row(const struct versions *versions, uint16_t index)
+{
+	return index < versions->count ? versions->rows[index] : (struct row_version){0};
+}
+
+static inline const struct newer_version *versions_newer(const struct versions *versions,
+							 uint16_t index)
+{
+	return versions->newer && index < versions->count ? versions->newer[index] : NULL;
+}
 
 /* All of the result lies in `arena`. */
 MUST_USE struct error *versions_read(const struct snapshot *snapshot,

@@ -7,11 +7,17 @@
 
 #include "storage/engine_state.h"
 
-struct horizon *horizon_create(struct engine *engine);
+/* The least that is in use on an instance, or will be. */
+struct oldest {
+	scn_t snapshot;
+	scn_t horizon;
+};
+
+struct horizon *horizon_create(void);
 void horizon_destroy(struct horizon *horizon);
 
-/* Tells all members of this instance's oldest snapshot. Never waits. */
-void horizon_report(struct engine *engine);
+/* Takes in a member's report. Only the message handler calls it. */
+void horizon_note(struct engine *engine, instance_id from, struct oldest oldest);
 
 scn_t horizon_get(const struct engine *engine);
 

@@ -4,6 +4,7 @@ storage_sources += files(
   'keeper.c',
   'list.c',
   'prepared.c',
+  'reports.c',
   'transaction.c',
   'undo_log.c',
 )

@@ -4,6 +4,7 @@
 
 #include "common/list.h"
 #include "dlm/lock.h"
+#include "storage/transaction/horizon.h"
 #include "storage/undo/rollback_segment.h"
 
 /* How many changed blocks a commit cleans out. The rest wait for their next writer. */
@@ -32,7 +33,7 @@ struct transaction {
 	_Atomic scn_t oldest_horizon;  /* the horizon when that was taken */
 	savepoint changes;	       /* never lowered by a rollback to a savepoint */
 
-	struct xid skipped; /* the last that SKIP LOCKED found open, since the last snapshot */
+	struct xid found_open; /* the last that was in a write's way, since the last snapshot */
 
 	/* These describe the open transaction. */
 	struct xid xid;
@@ -54,12 +55,6 @@ static inline struct resource_name xid_resource(const char *type, struct xid xid
 /* Registers the TX lock type and v$transaction. */
 struct transaction_list *transaction_list_create(struct engine *engine);
 void transaction_list_destroy(struct transaction_list *list);
-
-/* The least that is in use on this instance, or will be. */
-struct oldest {
-	scn_t snapshot;
-	scn_t horizon;
-};
 
 struct oldest transaction_list_oldest(struct engine *engine);
 

@@ -5,6 +5,7 @@
 #include "storage/heap/revert.h"
 #include "storage/space/allocator.h"
 #include "storage/transaction/dead.h"
+#include "storage/transaction/reports.h"
 #include "storage/transaction/state.h"
 #include "storage/undo/table.h"
 
@@ -74,16 +75,29 @@ void transaction_forget(struct transaction *transaction)
 	clear_notes(&transaction->filled);
 }
 
-static void finish(struct transaction *transaction, scn_t end_scn)
+/* Returns whether another instance waits to hear of the end. */
+static bool free_resources(struct transaction *transaction, scn_t end_scn)
 {
 	const struct emptied_block *emptied = (struct emptied_block *)transaction->emptied.data;
 
 	for (size_t i = 0; i < transaction->emptied.size / sizeof(*emptied); i++)
 		allocator_note_room(transaction->engine, emptied[i].segment, emptied[i].block,
 				    end_scn);
-	slot_release(transaction->segment, transaction->xid, end_scn);
+	bool asked = slot_release(transaction->segment, transaction->xid, end_scn);
+
 	ring_release(&transaction->segment->ring, &transaction->lease, end_scn);
-	transaction_forget(transaction);
+	return asked;
+}
+
+/* Returns false if some block has gone, and still shows the transaction as open. */
+static bool mark_blocks(const struct transaction *transaction, scn_t scn)
+{
+	bool all = transaction->changed_count < COMMIT_CLEANOUT_BLOCKS;
+
+	for (unsigned i = 0; i < transaction->changed_count; i++)
+		all &= heap_mark_committed(transaction->engine, transaction->changed[i].ref,
+					   transaction->changed[i].itl, transaction->xid, scn);
+	return all;
 }
 
 static struct error *end_slot(struct transaction *transaction, scn_t *end_scn)
@@ -109,10 +123,12 @@ struct error *transaction_commit(struct transaction *transaction)
 		transaction_forget(transaction);
 		return error;
 	}
-	for (unsigned i = 0; i < transaction->changed_count; i++)
-		heap_mark_committed(engine, transaction->changed[i].ref,
-				    transaction->changed[i].itl, transaction->xid, scn);
-	finish(transaction, scn);
+	bool all_marked = mark_blocks(transaction, scn);
+
+	/* The report travels ahead of the grants to those who wait for the TX lock. */
+	if (free_resources(transaction, scn) || !all_marked)
+		report_end(engine, transaction->xid, scn);
+	transaction_forget(transaction);
 	stat_add(STAT_USER_COMMITS, 1);
 	return NULL;
 }
@@ -161,7 +177,8 @@ struct error *transaction_rollback(struct transaction *transaction)
 		transaction_forget(transaction);
 		return error;
 	}
-	finish(transaction, scn);
+	free_resources(transaction, scn);
+	transaction_forget(transaction);
 	stat_add(STAT_USER_ROLLBACKS, 1);
 	return NULL;
 }

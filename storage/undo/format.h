@@ -18,10 +18,23 @@ static inline uint64_t xid_number(struct xid xid)
 	return (uint64_t)xid.segment << 48 | (uint64_t)xid.slot << 32 | xid.sequence;
 }
 
+static inline struct xid xid_from_number(uint64_t number)
+{
+	return (struct xid){(uint16_t)(number >> 48), (uint16_t)(number >> 32), (uint32_t)number};
+}
+
 static inline bool xid_is_valid(struct xid xid)
 {
 	return xid.segment >= 1 && xid.segment <= MAX_ROLLBACK_SEGMENTS &&
 	       xid.slot < TRANSACTION_SLOTS;
+}
+
+MUST_USE static inline struct error *xid_check(struct xid xid)
+{
+	if (xid_is_valid(xid))
+		return NULL;
+	return error_new("XX001", "transaction %u.%u.%u cannot exist", xid.segment, xid.slot,
+			 xid.sequence);
 }
 
 /* The only instance that starts transactions in a segment. */
@@ -147,6 +160,17 @@ struct undo_copy {
 	struct undo_record record;
 	uint8_t bytes[UNDO_MAX_BYTES];
 };
+
+/* The size of the record that `bytes` begin with; 0 if there is no whole one. */
+static inline size_t undo_stored_size(struct slice bytes)
+{
+	if (bytes.size < sizeof(struct undo_record))
+		return 0;
+	size_t size = sizeof(struct undo_record) +
+		      load_le16(bytes.data + offsetof(struct undo_record, size));
+
+	return size <= MIN(bytes.size, sizeof(struct undo_record) + UNDO_MAX_BYTES) ? size : 0;
+}
 
 _Static_assert(sizeof(struct transaction_slot) == 40, "part of the image format");
 _Static_assert(sizeof(struct itl_entry) == 32, "part of the image format");

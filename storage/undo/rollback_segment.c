@@ -149,6 +149,7 @@ static bool try_claim(struct rollback_segment *segment, struct xid *xid)
 		segment->free_count--;
 		segment->open_count++;
 		segment->slots[slot].phase = SLOT_OPEN;
+		segment->slots[slot].asked = false;
 		*xid = (struct xid){segment->number, slot, ++segment->slots[slot].sequence};
 	}
 	latch_release(&segment->latch);
@@ -199,20 +200,41 @@ void slot_mark_ending(struct rollback_segment *segment, struct xid xid)
 	latch_release(&segment->latch);
 }
 
-void slot_release(struct rollback_segment *segment, struct xid xid, scn_t end_scn)
+bool slot_release(struct rollback_segment *segment, struct xid xid, scn_t end_scn)
 {
 	latch_acquire(&segment->latch);
+	bool asked = segment->slots[xid.slot].asked;
+
 	segment->slots[xid.slot].end_scn = end_scn;
 	free_slot(segment, xid.slot);
+	latch_release(&segment->latch);
+	return asked;
+}
+
+/* NULL unless the transaction's segment is online here. */
+static struct rollback_segment *segment_of(struct engine *engine, struct xid xid)
+{
+	if (undo_home(xid.segment) != engine->self)
+		return NULL;
+	return rollback_segment_at(engine, (xid.segment - 1U) % SEGMENTS_PER_INSTANCE);
+}
+
+void slot_note_asked(struct engine *engine, struct xid xid)
+{
+	struct rollback_segment *segment = segment_of(engine, xid);
+
+	if (!segment)
+		return;
+	latch_acquire(&segment->latch);
+	segment->slots[xid.slot].asked |= segment->slots[xid.slot].sequence == xid.sequence;
 	latch_release(&segment->latch);
 }
 
 bool slot_peek(struct engine *engine, struct xid xid, scn_t snapshot, struct outcome *outcome)
 {
-	struct rollback_segment *segment =
-		rollback_segment_at(engine, (xid.segment - 1U) % SEGMENTS_PER_INSTANCE);
+	struct rollback_segment *segment = segment_of(engine, xid);
 
-	if (undo_home(xid.segment) != engine->self || !segment)
+	if (!segment)
 		return false;
 	latch_acquire(&segment->latch);
 	struct slot_summary slot = segment->slots[xid.slot];

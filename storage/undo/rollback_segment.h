@@ -16,6 +16,7 @@ enum slot_phase {
 struct slot_summary {
 	uint32_t sequence;
 	enum slot_phase phase;
+	bool asked;    /* another instance has been told that it is open */
 	scn_t end_scn; /* of `sequence` once it has ended; until then, of the one before */
 };
 
@@ -48,7 +49,9 @@ MUST_USE struct error *slot_claim(struct engine *engine, struct rollback_segment
 void slot_unclaim(struct rollback_segment *segment, struct xid xid);
 /* Call it before the transaction draws the SCN of its end. */
 void slot_mark_ending(struct rollback_segment *segment, struct xid xid);
-void slot_release(struct rollback_segment *segment, struct xid xid, scn_t end_scn);
+/* Returns whether another instance found the transaction open, and so will ask again. */
+bool slot_release(struct rollback_segment *segment, struct xid xid, scn_t end_scn);
+void slot_note_asked(struct engine *engine, struct xid xid);
 
 /* As outcome_peek, from the summaries alone. */
 bool slot_peek(struct engine *engine, struct xid xid, scn_t snapshot, struct outcome *outcome);

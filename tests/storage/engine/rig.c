@@ -2,6 +2,7 @@
 
 #include "storage/space/allocator.h"
 #include "storage/transaction/horizon.h"
+#include "storage/transaction/reports.h"
 
 /* Nobody else runs while a statement does, so a wait for a lock can only time out. */
 #define LOCK_TIMEOUT_MS 1
@@ -171,7 +172,7 @@ static void report_horizon(struct member *member, void *argument)
 {
 	scn_observe(*(scn_t *)argument);
 	*(scn_t *)argument = scn_current();
-	horizon_report(member->above);
+	report_oldest(member->above);
 }
 
 static void publish_space(struct member *member, void *argument)
