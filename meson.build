@@ -35,6 +35,7 @@ root_include = include_directories('.')
 threads = dependency('threads')
 libm = cc.find_library('m')
 libevent = [dependency('libevent_core'), dependency('libevent_pthreads')]
+liburing = dependency('liburing')
 protobuf_c = dependency('libprotobuf-c')
 isal = dependency('libisal')
 xxhash = dependency('libxxhash')
@@ -60,7 +61,7 @@ protobuf = generator(
 # From the bottom up, each with the libraries that it is the first to need. A layer's meson.build
 # appends to <layer>_sources; <layer>_dep then stands for the layer and all below it.
 layers = [
-  ['common', [threads, libm, libevent, isal, xxhash]],
+  ['common', [threads, libm, libevent, liburing, isal, xxhash]],
   ['cgs', [protobuf_c, openssl, corosync]],
   ['dlm', []],
   ['storage', [lz4]],

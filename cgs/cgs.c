@@ -61,7 +61,7 @@ void cgs_destroy(struct cgs *cgs)
 	if (!cgs)
 		return;
 	cgs_stop(cgs);
-	file_close(cgs->lock_file);
+	close_lock_file(cgs);
 	cgs_release(cgs);
 }
 
@@ -176,7 +176,7 @@ static struct error *set_up(struct cgs *cgs)
 	const struct parameters *parameters = cgs->parameters;
 
 	TRY(voting_read_header(cgs->area, &cgs->header));
-	TRY(file_open(cgs->options.lock_path, FILE_CREATE, &cgs->lock_file));
+	TRY(open_lock_file(cgs));
 	TRY(open_monitor(cgs));
 	TRY(net_listen(parameters->interconnect_address, (uint16_t)parameters->interconnect_port,
 		       &cgs->listener));

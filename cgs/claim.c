@@ -3,6 +3,31 @@
 
 #include "cgs/state.h"
 
+/*
+ * A lock in the image itself is held through the open file that writes the image. Then it outlasts
+ * every write of this process, so those may be asynchronous.
+ */
+struct error *open_lock_file(struct cgs *cgs)
+{
+	struct file *image = cgs->area.image;
+
+	TRY(file_open(cgs->options.lock_path, FILE_CREATE, &cgs->lock_file));
+	if (memcmp(&cgs->lock_file->identity, &image->identity, sizeof(image->identity)) == 0) {
+		file_close(cgs->lock_file);
+		cgs->lock_file = image;
+	}
+	return NULL;
+}
+
+void close_lock_file(struct cgs *cgs)
+{
+	/* Should this fail, the lock ends when the image is closed. */
+	if (cgs->lock_file == cgs->area.image)
+		error_free(file_unlock(cgs->lock_file, slot_offset(cgs->area, cgs->self), 1));
+	else
+		file_close(cgs->lock_file);
+}
+
 /* A killed process holds its lock until the kernel has freed its memory and finished its I/O. */
 static struct error *take_lock(struct cgs *cgs)
 {

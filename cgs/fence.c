@@ -138,6 +138,10 @@ static enum proof pursue(struct cgs *cgs, instance_id victim)
 	/* A container's lock is freed by the agent, a moment before the agent reports. */
 	if (fencing->proof == PROOF_LOCK && fencing->agent_runs)
 		fencing->proof = PROOF_AGENT_AND_LOCK;
+	/* A process on this kernel may be off while its last writes are not. Its lock tells. */
+	if (fencing->proof == PROOF_AGENT && !proof &&
+	    census_shares_lock(cgs->census, &record->where))
+		return PROOF_NONE;
 	if (fencing->proof)
 		return fencing->proof;
 	if (!fencing->kill_tried)

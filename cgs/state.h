@@ -243,6 +243,8 @@ void incarnation_on_join(struct cgs *cgs, instance_id from, const struct frame *
 
 /* ---- LMON's steps: service; all wait ---- */
 
+MUST_USE struct error *open_lock_file(struct cgs *cgs);
+void close_lock_file(struct cgs *cgs);
 MUST_USE struct error *claim_slot(struct cgs *cgs);
 /* Promises to write no more; `as_leaver` also that there is nothing to recover. */
 MUST_USE struct error *close_slot(struct cgs *cgs, bool as_leaver);

@@ -16,6 +16,8 @@ common_sources += files(
   'real/process.c',
   'real/socket.c',
   'real/thread.c',
+  'real/transfer.c',
+  'real/uring.c',
   'runtime.c',
   'runtime_views.c',
   'sga.c',

@@ -1,126 +1,20 @@
 /* Files and block devices of the operating system. */
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <libgen.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
 #include "common/real/real.h"
 #include "common/runtime.h"
 
-#define MOST_VECTORS 128
 #define EXTENSION_LOCK_OFFSET (INT64_MAX - 1)
-
-struct real_file {
-	struct file file;
-	int descriptor;
-	pthread_mutex_t extension;
-};
 
 static int descriptor_of(struct file *file)
 {
 	return CONTAINER_OF(file, struct real_file, file)->descriptor;
-}
-
-/* Extents that follow each other in the file. */
-struct transfer_job {
-	struct job job;
-	int descriptor;
-	enum io_direction direction;
-	bool durable;
-	const struct io_extent *extents;
-	size_t count;
-};
-
-static int run_transfer(struct job *job)
-{
-	struct transfer_job *transfer = CONTAINER_OF(job, struct transfer_job, job);
-	struct iovec vectors[MOST_VECTORS];
-	struct iovec *next = vectors, *end = vectors;
-	off_t offset = (off_t)transfer->extents[0].offset;
-
-	for (size_t i = 0; i < transfer->count; i++) {
-		if (transfer->extents[i].size > 0)
-			*end++ = (struct iovec){transfer->extents[i].data,
-						transfer->extents[i].size};
-	}
-	while (next < end) {
-		ssize_t done = transfer->direction == IO_READ
-				       ? preadv(transfer->descriptor, next, end - next, offset)
-				       : pwritev2(transfer->descriptor, next, end - next, offset,
-						  transfer->durable ? RWF_DSYNC : 0);
-
-		if (done < 0 && errno == EINTR)
-			continue;
-		if (done <= 0)
-			return done < 0 ? errno : ENODATA;
-		for (offset += done; next < end && (size_t)done >= next->iov_len; next++)
-			done -= (ssize_t)next->iov_len;
-		if (next < end)
-			*next = (struct iovec){(uint8_t *)next->iov_base + done,
-					       next->iov_len - done};
-	}
-	return 0;
-}
-
-static size_t adjacent_extents(const struct io_extent *extents, size_t count)
-{
-	size_t run = 1;
-
-	while (run < MIN(count, MOST_VECTORS) &&
-	       extents[run].offset == extents[run - 1].offset + extents[run - 1].size)
-		run++;
-	return run;
-}
-
-static struct error *transfer_error(const struct file *file, const struct transfer_job *transfer)
-{
-	const char *verb = transfer->direction == IO_READ ? "read" : "write";
-	struct error *error =
-		error_from_errno(transfer->job.result, "could not %s \"%s\" at offset %" PRIu64,
-				 verb, file->path, transfer->extents[0].offset);
-
-	return error->number == ENODATA ? error_detail(error, "The file ends too early.") : error;
-}
-
-static struct error *real_transfer(struct file *file, enum io_direction direction,
-				   const struct io_extent *extents, size_t count, unsigned flags,
-				   enum wait_event event)
-{
-	struct transfer_job only;
-	struct transfer_job *transfers = count == 1 ? &only : xcalloc(count, sizeof(*transfers));
-	struct error *error = NULL;
-	size_t transfer_count = 0;
-	struct list jobs;
-
-	list_init(&jobs);
-	for (size_t done = 0; done < count;) {
-		struct transfer_job *transfer = &transfers[transfer_count++];
-
-		*transfer = (struct transfer_job){
-			.job.run = run_transfer,
-			.descriptor = descriptor_of(file),
-			.direction = direction,
-			.durable = flags & IO_DURABLE,
-			.extents = extents + done,
-			.count = adjacent_extents(extents + done, count - done),
-		};
-		list_push_back(&jobs, &transfer->job.link);
-		done += transfer->count;
-	}
-	run_jobs(&jobs, flags & (IO_DURABLE | IO_URGENT),
-		 &(struct wait){.event = event, .p1 = extents[0].offset, .p2 = count});
-	for (size_t i = 0; i < transfer_count && !error; i++) {
-		if (transfers[i].job.result)
-			error = transfer_error(file, &transfers[i]);
-	}
-	if (transfers != &only)
-		free(transfers);
-	return error;
 }
 
 struct file_job {
@@ -230,6 +124,8 @@ static struct error *real_try_lock(struct file *file, uint64_t offset, uint64_t 
 	struct flock range = lock_range(F_WRLCK, offset, size);
 
 	*locked = fcntl(descriptor_of(file), F_OFD_SETLK, &range) == 0;
+	if (*locked)
+		CONTAINER_OF(file, struct real_file, file)->holds_lock = true;
 	if (*locked || errno == EAGAIN || errno == EACCES)
 		return NULL;
 	return error_from_errno(errno, "could not lock \"%s\"", file->path);
@@ -249,6 +145,7 @@ static struct error *real_unlock(struct file *file, uint64_t offset, uint64_t si
 {
 	struct flock range = lock_range(F_UNLCK, offset, size);
 
+	CONTAINER_OF(file, struct real_file, file)->holds_lock = false;
 	if (fcntl(descriptor_of(file), F_OFD_SETLK, &range) != 0)
 		return error_from_errno(errno, "could not unlock \"%s\"", file->path);
 	return NULL;

@@ -3,12 +3,29 @@
 #include "common/real/real.h"
 #include "common/runtime.h"
 
-/* The jobs that one task waits for. It lives on that task's stack. */
-struct job_batch {
-	struct latch latch;
-	struct wait_queue waiter;
-	size_t unfinished;
-};
+void job_batch_init(struct job_batch *batch, size_t count)
+{
+	*batch = (struct job_batch){.unfinished = count};
+	latch_init(&batch->latch, LATCH_IO_QUEUE);
+}
+
+void job_batch_await(struct job_batch *batch, const struct wait *wait)
+{
+	latch_acquire(&batch->latch);
+	while (batch->unfinished > 0)
+		wait_for(&batch->waiter, &batch->latch, wait);
+	latch_release(&batch->latch);
+}
+
+void job_finish(struct job *job)
+{
+	struct job_batch *batch = job->batch;
+
+	latch_acquire(&batch->latch);
+	if (--batch->unfinished == 0)
+		wake_all(&batch->waiter);
+	latch_release(&batch->latch);
+}
 
 void pool_init(struct pool *pool, const char *name)
 {
@@ -51,18 +68,12 @@ static void *pool_main(void *argument)
 	struct job *job;
 
 	while ((job = take_job(pool))) {
-		struct job_batch *batch = job->batch;
-
 		job->result = job->run(job);
 		/* Idle before the task goes on, or its next job would start another thread. */
 		pthread_mutex_lock(&pool->mutex);
 		pool->idle++;
 		pthread_mutex_unlock(&pool->mutex);
-
-		latch_acquire(&batch->latch);
-		if (--batch->unfinished == 0)
-			wake_all(&batch->waiter);
-		latch_release(&batch->latch);
+		job_finish(job);
 	}
 	return NULL;
 }
@@ -89,24 +100,19 @@ static void submit(struct pool *pool, struct list *jobs, size_t count, size_t mo
 void run_jobs(struct list *jobs, bool urgent, const struct wait *wait)
 {
 	struct real_env *real = real_env_of(current_env());
-	struct job_batch batch = {0};
+	struct job_batch batch;
 	size_t count = 0;
 
-	latch_init(&batch.latch, LATCH_IO_QUEUE);
 	LIST_FOR_EACH(job, jobs, struct job, link) {
 		job->batch = &batch;
 		count++;
 	}
-	batch.unfinished = count;
+	job_batch_init(&batch, count);
 	if (urgent)
 		submit(&real->urgent, jobs, count, MOST_POOL_THREADS);
 	else
 		submit(&real->bulk, jobs, count, current_parameters()->io_threads);
-
-	latch_acquire(&batch.latch);
-	while (batch.unfinished > 0)
-		wait_for(&batch.waiter, &batch.latch, wait);
-	latch_release(&batch.latch);
+	job_batch_await(&batch, wait);
 }
 
 int run_job(struct job *job, bool urgent, enum wait_event event)

@@ -2,10 +2,19 @@
 #pragma once
 
 #include <pthread.h>
+#include <sys/uio.h>
 
 #include "common/env.h"
 
 struct event_base;
+struct uring;
+
+/* The jobs that one task waits for. It lives on that task's stack. */
+struct job_batch {
+	struct latch latch;
+	struct wait_queue waiter;
+	size_t unfinished;
+};
 
 /* Work that may block, for a helper thread. `run` returns 0 or an errno. */
 struct job {
@@ -13,6 +22,26 @@ struct job {
 	struct list link;
 	struct job_batch *batch;
 	int result;
+};
+
+/* One vectored read or write. */
+struct transfer {
+	struct job job;
+	int descriptor;
+	enum io_direction direction;
+	bool durable;
+	uint64_t offset;
+	size_t size;
+	struct iovec *vectors;
+	unsigned vector_count;
+	int ring_result; /* the bytes done, or minus an errno */
+};
+
+struct real_file {
+	struct file file;
+	int descriptor;
+	_Atomic bool holds_lock;
+	pthread_mutex_t extension;
 };
 
 #define MOST_POOL_THREADS 256
@@ -52,6 +81,8 @@ void real_thread_wake(struct env_thread *thread);
 void real_thread_join(struct env_thread *thread);
 void real_threads_destroy(struct real_env *real);
 struct event_base *real_current_base(void);
+/* NULL where the kernel or the container refuses io_uring. */
+struct uring *real_current_uring(void);
 enum wake_reason real_wait_for_descriptor(int descriptor, short events, const struct wait *wait);
 
 /* pool.c */
@@ -60,6 +91,22 @@ void pool_destroy(struct pool *pool);
 /* Runs the jobs, linked through `link`, in parallel, and parks until all have ended. */
 void run_jobs(struct list *jobs, bool urgent, const struct wait *wait);
 int run_job(struct job *job, bool urgent, enum wait_event event);
+void job_batch_init(struct job_batch *batch, size_t count);
+void job_batch_await(struct job_batch *batch, const struct wait *wait);
+/* After this, the job may be gone. */
+void job_finish(struct job *job);
+
+/* uring.c */
+struct uring *uring_create(struct event_base *base);
+void uring_destroy(struct uring *ring);
+/* Runs as many of the first transfers as it has room for, parks until they end, and counts them. */
+size_t uring_run(struct uring *ring, struct transfer *transfers, size_t count,
+		 const struct wait *wait);
+
+/* transfer.c */
+struct error *real_transfer(struct file *file, enum io_direction direction,
+			    const struct io_extent *extents, size_t count, unsigned flags,
+			    enum wait_event event);
 
 /* file.c */
 struct error *real_open(struct env *env, const char *path, unsigned flags, struct file **opened);

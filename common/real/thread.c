@@ -21,6 +21,8 @@ struct env_thread {
 	struct event *wake;
 	struct event *timer;
 	nanoseconds timer_deadline;
+	struct uring *ring;
+	bool ring_was_tried;
 };
 
 /* Signals meant for the process are left to the main thread. */
@@ -149,6 +151,7 @@ void real_thread_join(struct env_thread *thread)
 void real_threads_destroy(struct real_env *real)
 {
 	LIST_FOR_EACH_SAFE(thread, &real->threads, struct env_thread, link) {
+		uring_destroy(thread->ring);
 		unwatch(thread->wake);
 		unwatch(thread->timer);
 		if (thread->base)
@@ -160,6 +163,16 @@ void real_threads_destroy(struct real_env *real)
 struct event_base *real_current_base(void)
 {
 	return this_task()->worker->thread->base;
+}
+
+struct uring *real_current_uring(void)
+{
+	struct env_thread *thread = this_task()->worker->thread;
+
+	if (!thread->ring_was_tried)
+		thread->ring = uring_create(thread->base);
+	thread->ring_was_tried = true;
+	return thread->ring;
 }
 
 struct readiness {

@@ -171,6 +171,18 @@ bool process_has_ended(const struct process *process, nanoseconds patience)
 	return poll(&watched, 1, (int)(patience / MILLISECOND)) > 0;
 }
 
+bool pid_has_ended(pid_t pid)
+{
+	struct process process = {.running = true, .pid = pid, .pidfd = pidfd_open(pid, 0)};
+
+	if (process.pidfd < 0)
+		return errno == ESRCH;
+	bool ended = process_has_ended(&process, 0);
+
+	process_forget(&process);
+	return ended;
+}
+
 nanoseconds thread_now(void)
 {
 	struct timespec now;

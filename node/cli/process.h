@@ -36,6 +36,7 @@ void process_forget(struct process *process);
 MUST_USE struct error *process_signal(const struct process *process, int signal);
 /* Waits for at most `patience`. */
 bool process_has_ended(const struct process *process, nanoseconds patience);
+bool pid_has_ended(pid_t pid);
 
 /* The monotonic clock and sleep, for a plain thread. */
 nanoseconds thread_now(void);

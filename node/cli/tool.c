@@ -4,6 +4,8 @@
 
 #include "common/env.h"
 #include "common/runtime.h"
+#include "common/task.h"
+#include "node/cli/process.h"
 #include "storage/image/image.h"
 
 struct error *tool_run(const struct cluster *cluster, struct error *(*function)(void *argument),
@@ -38,13 +40,37 @@ static struct error *open_image(unsigned flags, struct image **image)
 	return error;
 }
 
+/* A killed process keeps its lock until the kernel has finished its last writes. */
+static bool is_still_writing(const struct cgs_status *status)
+{
+	for (instance_id instance = 1; instance <= MAX_INSTANCES; instance++) {
+		const struct cgs_slot_status *slot = &status->slots[instance];
+
+		if (slot->local && slot->state != CGS_STATE_DOWN && pid_has_ended(slot->pid))
+			return true;
+	}
+	return false;
+}
+
+static struct error *read_settled_status(struct image *image, struct cgs_status *status)
+{
+	nanoseconds deadline = deadline_after(SECOND);
+
+	for (;;) {
+		TRY(cgs_read_status(image->file, image->header.voting_offset,
+				    current_parameters()->lock_file, status));
+		if (!is_still_writing(status) || time_now() >= deadline)
+			return NULL;
+		task_sleep(2 * MILLISECOND);
+	}
+}
+
 static struct error *read_status(void *status)
 {
 	struct image *image;
 
 	TRY(open_image(FILE_READ_ONLY, &image));
-	struct error *error = cgs_read_status(image->file, image->header.voting_offset,
-					      current_parameters()->lock_file, status);
+	struct error *error = read_settled_status(image, status);
 
 	image_close(image);
 	return error;

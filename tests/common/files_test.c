@@ -1,6 +1,9 @@
 /* Files through the real env. */
 #include <errno.h>
+#include <liburing.h>
 
+#include "common/statistics.h"
+#include "common/task.h"
 #include "tests/support/support.h"
 
 #define BLOCKS 300
@@ -16,10 +19,20 @@ static struct file *open_in(const char *folder, unsigned flags)
 	return file;
 }
 
-static void extents_land_where_they_belong(void **state)
+static bool try_lock(struct file *file, uint64_t offset)
 {
-	char *folder = test_folder_create();
-	struct file *file = open_in(folder, FILE_CREATE | FILE_DIRECT);
+	bool held = false, locked = false;
+
+	assert_ok(file_test_lock(file, offset, 1, &held));
+	assert_ok(file_try_lock(file, offset, 1, &locked));
+	assert_int_not_equal(held, locked);
+	return locked;
+}
+
+/* Returns how many transfers went through io_uring. */
+static int64_t write_and_read(struct file *file)
+{
+	int64_t before = stat_of_task(task_current(), STAT_RING_TRANSFERS);
 	uint8_t *written = xaligned(IO_ALIGNMENT, BLOCKS * IO_ALIGNMENT);
 	uint8_t *read = xaligned(IO_ALIGNMENT, BLOCKS * IO_ALIGNMENT);
 	struct io_extent extents[BLOCKS];
@@ -38,10 +51,62 @@ static void extents_land_where_they_belong(void **state)
 	assert_ok(file_write(file, 0, written, IO_ALIGNMENT, IO_DURABLE, EVENT));
 	assert_ok(file_read(file, 0, read, BLOCKS * IO_ALIGNMENT, 0, EVENT));
 	assert_memory_equal(read, written, BLOCKS * IO_ALIGNMENT);
+	assert_sqlstate(file_read(file, IO_ALIGNMENT, read, BLOCKS * IO_ALIGNMENT, 0, EVENT),
+			"58030");
 	free(written);
 	free(read);
+	return stat_of_task(task_current(), STAT_RING_TRANSFERS) - before;
+}
+
+static bool system_has_rings(void)
+{
+	struct io_uring ring;
+
+	if (io_uring_queue_init(1, &ring, 0) != 0)
+		return false;
+	bool is_recent = io_uring_register_iowq_max_workers(&ring, (unsigned[]){0, 0}) == 0;
+
+	io_uring_queue_exit(&ring);
+	return is_recent;
+}
+
+static void only_the_holder_of_a_lock_writes_asynchronously(void **state)
+{
+	const int reads = 2, writes = 2 + 100 + 1;
+	char *folder = test_folder_create();
+	struct file *file = open_in(folder, FILE_CREATE | FILE_DIRECT);
+	bool rings = file->is_direct && system_has_rings();
+
+	assert_int_equal(write_and_read(file), rings ? reads : 0);
+	assert_true(try_lock(file, 1));
+	assert_int_equal(write_and_read(file), rings ? reads + writes : 0);
+	assert_ok(file_unlock(file, 1, 1));
+	assert_int_equal(write_and_read(file), rings ? reads : 0);
 	file_close(file);
 	test_folder_remove(folder);
+}
+
+static void transfer_without_rings(void *argument)
+{
+	char *folder = test_folder_create();
+	struct file *file = open_in(folder, FILE_CREATE | FILE_DIRECT);
+
+	assert_true(try_lock(file, 1));
+	assert_int_equal(write_and_read(file), 0);
+	file_close(file);
+	test_folder_remove(folder);
+}
+
+static void threads_can_do_all_transfers(void **state)
+{
+	struct parameters parameters;
+
+	parameters_init(&parameters);
+	parameters.disk_asynch_io = false;
+	struct runtime *runtime = test_runtime_create(1, &parameters);
+
+	test_run(runtime, transfer_without_rings, NULL);
+	test_runtime_destroy(runtime);
 }
 
 static void files_grow_with_zeroes_and_never_shrink(void **state)
@@ -88,16 +153,6 @@ static void opening_says_why_it_fails(void **state)
 	test_folder_remove(folder);
 }
 
-static bool try_lock(struct file *file, uint64_t offset)
-{
-	bool held = false, locked = false;
-
-	assert_ok(file_test_lock(file, offset, 1, &held));
-	assert_ok(file_try_lock(file, offset, 1, &locked));
-	assert_int_not_equal(held, locked);
-	return locked;
-}
-
 static void locks_belong_to_the_open_file(void **state)
 {
 	char *folder = test_folder_create();
@@ -118,7 +173,8 @@ static void locks_belong_to_the_open_file(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		task_test(extents_land_where_they_belong),
+		task_test(only_the_holder_of_a_lock_writes_asynchronously),
+		cmocka_unit_test(threads_can_do_all_transfers),
 		task_test(files_grow_with_zeroes_and_never_shrink),
 		task_test(opening_says_why_it_fails),
 		task_test(locks_belong_to_the_open_file),
