@@ -1,4 +1,8 @@
-"""Builds, lints and tests paraserv. The last line of output is `N passed, N failed`."""
+"""Builds, lints and tests paraserv. The last line of output is `N passed, N failed`.
+
+Jobs run side by side in three lanes. Builds and linters take only the CPU that tests leave idle.
+Tests that sit out short time-outs go one at a time, and all other tests two at a time.
+"""
 
 import argparse
 import json
@@ -8,34 +12,49 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Callable
 from xml.etree import ElementTree
 
 FOLDERS = {"release": "build", "address": "build/address", "thread": "build/thread"}
 QUICK_LINTS = ["format", "layering", "globals", "shell", "python"]
 STAGES = ["lint", *FOLDERS]
+# These mostly wait. Side by side, the disk writes of an image's build could delay a heartbeat.
+TIMED_TESTS = [f"tests/cluster/test_{name}.py" for name in ("corosync", "eviction", "containers")]
+OTHER_TESTS = ["tests/cluster", *(f"--ignore={path}" for path in TIMED_TESTS)]
+WHEN_IDLE = ["nice", "-n", "19"]
 
 
 @dataclass
-class Tally:
+class Job:
+    """One line of the report: what it printed, and how its tests came out."""
+    name: str
+    output: str = ""
+    seconds: float = 0
     passed: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
-    started: float = field(default_factory=time.monotonic)
 
-    def announce(self, step: str) -> None:
-        print(f"== [{time.monotonic() - self.started:4.0f} s] {step}", flush=True)
+    def run(self, command: list[str], environment: dict[str, str] | None = None) -> bool:
+        started = time.monotonic()
+        # A file, because a process that a failed test left behind would keep a pipe open.
+        with tempfile.TemporaryFile("w+", errors="replace") as output:
+            done = subprocess.run(command, env=os.environ | (environment or {}), stdout=output,
+                                  stderr=output, stdin=subprocess.DEVNULL)
+            output.seek(0)
+            self.output += output.read()
+        self.seconds += time.monotonic() - started
+        return done.returncode == 0
 
-    def record(self, name: str, passed: bool) -> None:
-        if passed:
-            self.passed += 1
-        else:
-            self.failures.append(name)
+    def fail(self, what: str = "") -> None:
+        self.failures.append(f"{self.name}: {what}" if what else self.name)
 
 
-def run(command: list[str], environment: dict[str, str] | None = None) -> bool:
-    return subprocess.run(command, env={**os.environ, **(environment or {})}).returncode == 0
+# Runs tests of a flavour in an environment, counts them in the job, and says whether all went well.
+Suite = Callable[[Job, str, dict[str, str]], bool]
 
 
 def launcher(flavour: str) -> list[str]:
@@ -55,61 +74,99 @@ def sanitizer_options(reports: Path) -> dict[str, str]:
     }
 
 
-def run_unit_tests(tally: Tally, flavour: str, environment: dict[str, str]) -> None:
+def unit_tests(job: Job, flavour: str, environment: dict[str, str]) -> bool:
     log = Path(FOLDERS[flavour], "meson-logs", "testlog.json")
     log.unlink(missing_ok=True)
     command = ["meson", "test", "-C", FOLDERS[flavour], "--no-rebuild", "--print-errorlogs"]
-    succeeded = run([*launcher(flavour), *command, "--quiet"], environment)
-    failures_before = len(tally.failures)
+    succeeded = job.run([*launcher(flavour), *command, "--quiet"], environment)
     for line in log.read_text().splitlines() if log.exists() else []:
         program = json.loads(line)
         cases = len(re.findall(r"^\[ +OK \]", program["stdout"], re.MULTILINE))
         if program["result"] == "OK":
-            tally.passed += max(cases, 1)
+            job.passed += max(cases, 1)
         elif program["result"] == "SKIP":
-            tally.skipped += 1
+            job.skipped += 1
         else:
-            tally.passed += cases
-            tally.failures.append(f"{flavour}: {program['name']}")
-    if not succeeded and len(tally.failures) == failures_before:
-        tally.failures.append(f"{flavour}: meson test")
+            job.passed += cases
+            job.fail(program["name"])
+    return succeeded
 
 
-def run_cluster_tests(tally: Tally, flavour: str, environment: dict[str, str]) -> None:
-    report = Path(FOLDERS[flavour], "cluster-tests.xml")
+def cluster_tests(kind: str, paths: list[str], job: Job, flavour: str,
+                  environment: dict[str, str]) -> bool:
+    report = Path(FOLDERS[flavour], f"{kind}-tests.xml")
     report.unlink(missing_ok=True)
     program = {
         "PARASERV": str(Path(FOLDERS[flavour], "paraserv").resolve()),
         "PARASERV_FLAVOUR": flavour,
     }
-    command = [sys.executable, "-m", "pytest", "-q", "-rsf", f"--junitxml={report}"]
-    succeeded = run([*launcher(flavour), *command, "tests/cluster"], environment | program)
-    failures_before = len(tally.failures)
+    command = [sys.executable, "-m", "pytest", "-q", "-rsf", "-p", "no:cacheprovider",
+               f"--junitxml={report}", *paths]
+    succeeded = job.run([*launcher(flavour), *command], environment | program)
     for case in ElementTree.parse(report).iter("testcase") if report.exists() else iter([]):
         outcomes = {child.tag for child in case}
-        if "skipped" in outcomes:
-            tally.skipped += 1
+        if outcomes & {"failure", "error"}:
+            job.fail(f"{case.get('classname')}.{case.get('name')}")
+        elif "skipped" in outcomes:
+            job.skipped += 1
         else:
-            name = f"{flavour}: {case.get('classname')}.{case.get('name')}"
-            tally.record(name, not outcomes & {"failure", "error"})
-    if not succeeded and len(tally.failures) == failures_before:
-        tally.failures.append(f"{flavour}: pytest")
+            job.passed += 1
+    return succeeded
 
 
-def test_flavour(tally: Tally, flavour: str) -> None:
-    tally.announce(f"{flavour}: build")
-    if not run(["scripts/build", "--flavour", flavour, "all"]):
-        tally.failures.append(f"{flavour}: build")
-        return
+def build(flavour: str) -> Job:
+    job = Job(f"{flavour}: build")
+    if not job.run([*WHEN_IDLE, "scripts/build", "--flavour", flavour, "all"]):
+        job.fail()
+    return job
+
+
+def lint(check: str) -> Job:
+    job = Job(f"lint: {check}")
+    if job.run([*WHEN_IDLE, "scripts/lint", check]):
+        job.passed += 1
+    else:
+        job.fail()
+    return job
+
+
+def test(flavour: str, built: Future[Job], kind: str, suite: Suite) -> Job:
+    job = Job(f"{flavour}: {kind} tests")
+    if built.result().failures:
+        job.output = "Not run, because the build failed.\n"
+        return job
     with tempfile.TemporaryDirectory(prefix="paraserv-reports-") as reports:
-        environment = sanitizer_options(Path(reports))
-        tally.announce(f"{flavour}: unit tests")
-        run_unit_tests(tally, flavour, environment)
-        tally.announce(f"{flavour}: cluster tests")
-        run_cluster_tests(tally, flavour, environment)
+        if not suite(job, flavour, sanitizer_options(Path(reports))) and not job.failures:
+            job.fail()
         for report in sorted(Path(reports).iterdir()):
-            print(report.read_text(errors="replace"), flush=True)
-            tally.failures.append(f"{flavour}: sanitizer {report.name}")
+            job.output += report.read_text(errors="replace")
+            job.fail(f"sanitizer {report.name}")
+    return job
+
+
+def run_jobs(flavours: list[str], checks: list[str]) -> list[Job]:
+    """Prints each job's output when it ends."""
+    started = time.monotonic()
+    lanes = idle, timed, others = [ThreadPoolExecutor(width) for width in (1, 1, 2)]
+    suites: list[tuple[ThreadPoolExecutor, str, Suite]] = [
+        (timed, "failover", partial(cluster_tests, "failover", TIMED_TESTS)),
+        (others, "cluster", partial(cluster_tests, "cluster", OTHER_TESTS)),
+        (others, "unit", unit_tests),
+    ]
+    builds = {flavour: idle.submit(build, flavour) for flavour in flavours}
+    futures = [*builds.values(), *(idle.submit(lint, check) for check in checks)]
+    futures += [lane.submit(test, flavour, built, kind, suite)
+                for flavour, built in builds.items() for lane, kind, suite in suites]
+    print(f"== {len(futures)} jobs; each reports when it ends", flush=True)
+    try:
+        for future in as_completed(futures):
+            job = future.result()
+            print(f"== [{time.monotonic() - started:4.0f} s] {job.name} took {job.seconds:.0f} s")
+            print(job.output, end="", flush=True)
+    finally:
+        for lane in lanes:
+            lane.shutdown(wait=False, cancel_futures=True)
+    return [future.result() for future in futures]
 
 
 def main() -> int:
@@ -118,20 +175,16 @@ def main() -> int:
     parser.add_argument("--only", choices=STAGES, action="append", help="this stage; repeatable")
     arguments = parser.parse_args()
 
-    tally = Tally()
-    for stage in arguments.only or (["lint", "release"] if arguments.quick else STAGES):
-        if stage != "lint":
-            test_flavour(tally, stage)
-            continue
-        for check in QUICK_LINTS if arguments.quick else [*QUICK_LINTS, "tidy"]:
-            tally.announce(f"lint: {check}")
-            tally.record(f"lint: {check}", run(["scripts/lint", check]))
-
-    tally.announce(f"done; {tally.skipped} skipped")
-    for failure in tally.failures:
+    stages = arguments.only or (["lint", "release"] if arguments.quick else STAGES)
+    checks = QUICK_LINTS if arguments.quick else [*QUICK_LINTS, "tidy"]
+    jobs = run_jobs([flavour for flavour in FOLDERS if flavour in stages],
+                    checks if "lint" in stages else [])
+    failures = [failure for job in jobs for failure in job.failures]
+    print(f"== done; {sum(job.skipped for job in jobs)} skipped")
+    for failure in failures:
         print(f"FAILED {failure}")
-    print(f"{tally.passed} passed, {len(tally.failures)} failed")
-    return 1 if tally.failures else 0
+    print(f"{sum(job.passed for job in jobs)} passed, {len(failures)} failed")
+    return 1 if failures else 0
 
 
 if __name__ == "__main__":
