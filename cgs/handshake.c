@@ -1,6 +1,7 @@
 /*
  * The handshake. Each end sends a hello with a fresh nonce, and then an HMAC of both hellos under
- * the cluster secret. Last, each finds the other's process in the slots of its own image.
+ * the cluster secret. TLS begins here, if both ask for it. Last, each finds the other's process in
+ * the slots of its own image.
  */
 #include <openssl/crypto.h>
 #include <openssl/hmac.h>
@@ -11,7 +12,9 @@
 #define PREAMBLE_SIZE 8
 #define MOST_PAYLOAD (2 * KIB)
 #define NONCE_SIZE 32
-#define PROOF_SIZE 32
+#define PROOF_SIZE LINK_KEY_SIZE
+/* Proofs travel in clear, and the key must be none of them. No hello has this size. */
+#define KEY_LABEL UINT32_MAX
 
 struct greeting {
 	struct link *link;
@@ -19,6 +22,7 @@ struct greeting {
 	struct bytes ours; /* the two hellos, as they were sent */
 	struct bytes theirs;
 	struct bytes scratch;
+	struct error *difference; /* in the settings; believed once the peer has proved itself */
 };
 
 static struct error *send_frame(struct greeting *greeting, enum frame_kind kind,
@@ -66,6 +70,7 @@ static struct error *send_hello(struct greeting *greeting)
 	hello.generation = cgs->record.generation;
 	hello.monitor = (char *)cgs->parameters->monitor;
 	hello.heartbeat_timeout = (uint32_t)cgs->parameters->heartbeat_timeout;
+	hello.tls = cgs->parameters->interconnect_tls;
 	hello.nonce = (ProtobufCBinaryData){sizeof(nonce), nonce};
 	interconnect__hello__pack(
 		&hello,
@@ -105,17 +110,29 @@ static struct error *check_hello(struct link *link, const Interconnect__Hello *h
 				 hello->instance,
 				 (unsigned long long)load_be64(hello->image_id.data),
 				 (unsigned long long)load_be64(image_id));
-	if (strcmp(hello->monitor, parameters->monitor) != 0)
-		return error_new("08004", "instance %u has monitor = %s, not %s", hello->instance,
-				 hello->monitor, parameters->monitor);
-	if (hello->heartbeat_timeout != parameters->heartbeat_timeout)
-		return error_new("08004", "instance %u has heartbeat_timeout = %u, not %lld",
-				 hello->instance, hello->heartbeat_timeout,
-				 (long long)parameters->heartbeat_timeout);
 	if (hello->instance == cgs->self || (link->dialled && hello->instance != link->peer))
 		return error_new("08006", "instance %u answered for another", hello->instance);
 	link->peer = hello->instance;
 	link->generation = hello->generation;
+	return NULL;
+}
+
+/* The settings that all members must share. */
+static struct error *compare_settings(const Interconnect__Hello *hello)
+{
+	const struct parameters *ours = current_parameters();
+
+	if (strcmp(hello->monitor, ours->monitor) != 0)
+		return error_new("08004", "instance %u has monitor = %s, not %s", hello->instance,
+				 hello->monitor, ours->monitor);
+	if (hello->heartbeat_timeout != ours->heartbeat_timeout)
+		return error_new("08004", "instance %u has heartbeat_timeout = %u, not %lld",
+				 hello->instance, hello->heartbeat_timeout,
+				 (long long)ours->heartbeat_timeout);
+	if (!hello->tls != !ours->interconnect_tls)
+		return error_new("08004", "instance %u has interconnect_tls = %s, not %s",
+				 hello->instance, hello->tls ? "on" : "off",
+				 hello->tls ? "off" : "on");
 	return NULL;
 }
 
@@ -127,24 +144,32 @@ static struct error *receive_hello(struct greeting *greeting)
 		interconnect__hello__unpack(NULL, greeting->theirs.size, greeting->theirs.data);
 	struct error *error = check_hello(greeting->link, hello);
 
+	if (!error)
+		greeting->difference = compare_settings(hello);
 	interconnect__hello__free_unpacked(hello, NULL);
 	return error;
+}
+
+static struct error *sign_hellos(const struct cgs *cgs, uint32_t label, const struct bytes *first,
+				 const struct bytes *second, uint8_t signature[PROOF_SIZE])
+{
+	struct bytes text = {0};
+
+	bytes_append_le32(&text, label);
+	bytes_append(&text, first->data, first->size);
+	bytes_append(&text, second->data, second->size);
+	bool made = HMAC(EVP_sha256(), cgs->header.secret, sizeof(cgs->header.secret), text.data,
+			 text.size, signature, NULL);
+
+	bytes_destroy(&text);
+	return made ? NULL : error_new("58000", "OpenSSL cannot compute HMAC-SHA-256");
 }
 
 /* The prover's hello comes first, so that a proof cannot be sent back to its maker. */
 static struct error *make_proof(const struct cgs *cgs, const struct bytes *prover,
 				const struct bytes *verifier, uint8_t proof[PROOF_SIZE])
 {
-	struct bytes text = {0};
-
-	bytes_append_le32(&text, (uint32_t)prover->size);
-	bytes_append(&text, prover->data, prover->size);
-	bytes_append(&text, verifier->data, verifier->size);
-	bool made = HMAC(EVP_sha256(), cgs->header.secret, sizeof(cgs->header.secret), text.data,
-			 text.size, proof, NULL);
-
-	bytes_destroy(&text);
-	return made ? NULL : error_new("58000", "OpenSSL cannot compute HMAC-SHA-256");
+	return sign_hellos(cgs, (uint32_t)prover->size, prover, verifier, proof);
 }
 
 static struct error *exchange_proofs(struct greeting *greeting)
@@ -161,6 +186,29 @@ static struct error *exchange_proofs(struct greeting *greeting)
 		return error_new("28000", "instance %u does not know the cluster secret",
 				 link->peer);
 	return NULL;
+}
+
+/* A newcomer that differs from a member could only wait for ever, so it stops and says why. */
+static struct error *refuse_difference(const struct link *link, struct error *difference)
+{
+	struct cgs *cgs = link->cgs;
+	const struct decision *last = &cgs->census->last;
+
+	error_hint(difference, "Give all instances the same value. To change it, stop them all.");
+	if (cgs->decision.incarnation == 0 && instance_set_has(last->members, link->peer) &&
+	    last->generations[link->peer] == link->generation)
+		cgs_fail(cgs, error_copy(difference));
+	return error_copy(difference);
+}
+
+static struct error *start_tls(struct greeting *greeting)
+{
+	struct link *link = greeting->link;
+	uint8_t key[LINK_KEY_SIZE];
+
+	TRY(sign_hellos(link->cgs, KEY_LABEL, link->dialled ? &greeting->ours : &greeting->theirs,
+			link->dialled ? &greeting->theirs : &greeting->ours, key));
+	return link_encrypt(link, key, &greeting->wait);
 }
 
 /* A copy of the image has the same id and secret, but the slots go their own ways. */
@@ -196,6 +244,10 @@ static struct error *greet(struct greeting *greeting)
 	TRY(send_hello(greeting));
 	TRY(receive_hello(greeting));
 	TRY(exchange_proofs(greeting));
+	if (greeting->difference)
+		return refuse_difference(link, greeting->difference);
+	if (link->cgs->parameters->interconnect_tls)
+		TRY(start_tls(greeting));
 	TRY(check_slot(link));
 	/* The lower instance answers only if it keeps this connection. */
 	if (link->cgs->self > link->peer)
@@ -212,6 +264,7 @@ struct error *handshake(struct link *link)
 	};
 	struct error *error = greet(&greeting);
 
+	error_free(greeting.difference);
 	bytes_destroy(&greeting.ours);
 	bytes_destroy(&greeting.theirs);
 	bytes_destroy(&greeting.scratch);

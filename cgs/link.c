@@ -39,8 +39,7 @@ void links_close_all(struct cgs *cgs)
 	}
 }
 
-/* Handles the whole frames at the start of `buffer`, and leaves the rest in it. */
-static struct error *handle_frames(struct link *link, struct bytes *buffer)
+struct error *link_handle_frames(struct link *link, struct bytes *buffer)
 {
 	size_t used = 0;
 
@@ -74,7 +73,7 @@ static struct error *read_frames(struct link *link, struct bytes *buffer)
 		if (LIKELY(!link->cgs->partitioned)) {
 			link->silent_for = 0;
 			buffer->size += size;
-			TRY(handle_frames(link, buffer));
+			TRY(link_handle_frames(link, buffer));
 		}
 		task_yield_if_long();
 	}

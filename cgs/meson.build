@@ -6,6 +6,7 @@ cgs_sources += files(
   'census.c',
   'cgs.c',
   'claim.c',
+  'encryption.c',
   'fence.c',
   'groups.c',
   'handshake.c',

@@ -21,6 +21,7 @@
 #define LONGEST_BEAT (250 * MILLISECOND)
 /* So many time-outs are granted to an instance that answers, but whose disk or LMON is stuck. */
 #define PATIENCE 20
+#define LINK_KEY_SIZE 32
 
 /* A connection, from its first byte. The task that reads it owns it. */
 struct link {
@@ -273,15 +274,23 @@ void disk_heartbeat_run(void *argument);
 /* Has the heartbeat block written soon. From any worker. */
 void heartbeat_publish(struct cgs *cgs);
 
-/* ---- link.c, handshake.c: service ---- */
+/* ---- link.c, handshake.c, encryption.c: service ---- */
 
 void links_listen(void *argument);
 /* Connects in the background, unless there is a link or an attempt already. */
 void link_dial(struct cgs *cgs, instance_id to);
 void link_drop(struct link *link, const char *reason);
 void links_close_all(struct cgs *cgs);
+/* Handles the whole frames at the start of `buffer`, and leaves the rest in it. */
+MUST_USE struct error *link_handle_frames(struct link *link, struct bytes *buffer);
 /* Up to the point at which both ends have checked each other. Waits. */
 MUST_USE struct error *handshake(struct link *link);
+/*
+ * Replaces the link's socket by one that speaks TLS over it. Waits. After a short write to that,
+ * the next must begin with the bytes that were left.
+ */
+MUST_USE struct error *link_encrypt(struct link *link, const uint8_t key[LINK_KEY_SIZE],
+				    const struct wait *wait);
 
 /* ---- outbox.c: any worker ---- */
 

@@ -53,7 +53,7 @@ static struct error *greet(void *context, const struct cgs_reconfiguration *outc
 	struct inbox *inbox = context;
 
 	scn_observe(outcome->incarnation * 1000000 + inbox->node->id);
-	cgs_multicast(inbox->node->cgs, outcome->members, outcome->incarnation, CGS_CHANNEL_HORIZON,
+	cgs_multicast(inbox->node->cgs, outcome->members, outcome->incarnation, CGS_CHANNEL_SCN,
 		      slice_of(NULL, 0));
 	if (inbox->node->id == 1)
 		task_sleep(5 * MILLISECOND);
@@ -78,16 +78,14 @@ static void prepare(struct node *node)
 
 	*inbox = (struct inbox){.node = node};
 	cgs_on_message(node->cgs, CGS_CHANNEL_LOCK_MANAGER, on_numbered, inbox);
-	cgs_on_message(node->cgs, CGS_CHANNEL_HORIZON, on_greeting, inbox);
+	cgs_on_message(node->cgs, CGS_CHANNEL_SCN, on_greeting, inbox);
 	cgs_on_call(node->cgs, CGS_SERVICE_BLOCK_SERVER, on_call, inbox);
 	cgs_on_step(node->cgs, CGS_STEP_PREPARE, greet, inbox);
 	cgs_on_step(node->cgs, CGS_STEP_REBUILD_LOCKS, check_greetings, inbox);
 }
 
-static struct rig *three_nodes(struct inbox inboxes[4])
+static struct rig *start_three(struct rig *rig, struct inbox inboxes[4])
 {
-	struct rig *rig = rig_create();
-
 	FOR_EACH_INSTANCE(id, SET(1, 2, 3)) {
 		rig->nodes[id].prepare = prepare;
 		rig->nodes[id].state = &inboxes[id];
@@ -95,6 +93,11 @@ static struct rig *three_nodes(struct inbox inboxes[4])
 	rig_start(rig, SET(1, 2, 3));
 	rig_settle(rig, SET(1, 2, 3));
 	return rig;
+}
+
+static struct rig *three_nodes(struct inbox inboxes[4])
+{
+	return start_three(rig_create(), inboxes);
 }
 
 struct sender {
@@ -193,6 +196,31 @@ static void calls_carry_megabytes_and_errors(void **state)
 	rig_destroy(rig);
 }
 
+/* Each is a record of its own, and they are so many that the keys are changed on the way. */
+static void make_small_calls(void *argument)
+{
+	struct cgs *cgs = ((struct node *)argument)->cgs;
+
+	for (unsigned count = 0; count < 5000; count++)
+		assert_ok(cgs_call(cgs, 3, cgs_incarnation(cgs), CGS_SERVICE_BLOCK_SERVER,
+				   slice_of_text("e"), NULL));
+}
+
+static void tls_carries_the_same_traffic(void **state)
+{
+	struct inbox inboxes[4];
+	struct rig *rig = rig_create();
+
+	rig_set(rig, "interconnect_tls", "on");
+	start_three(rig, inboxes);
+	test_run(rig->nodes[2].runtime, send_from_all_workers, &rig->nodes[2]);
+	test_run(rig->nodes[1].runtime, make_calls, &rig->nodes[1]);
+	test_run(rig->nodes[1].runtime, make_small_calls, &rig->nodes[1]);
+	FOR_EACH_INSTANCE(id, SET(1, 2, 3))
+		WAIT_UNTIL(inboxes[id].handled == SENDERS * MESSAGES);
+	rig_destroy(rig);
+}
+
 static void call_across_a_reconfiguration(void *argument)
 {
 	struct cgs *cgs = ((struct node *)argument)->cgs;
@@ -265,6 +293,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(messages_arrive_once_in_order_and_behind_their_scn),
 		cmocka_unit_test(calls_carry_megabytes_and_errors),
+		cmocka_unit_test(tls_carries_the_same_traffic),
 		cmocka_unit_test(a_broken_connection_ends_all_calls_and_evicts_nobody),
 		cmocka_unit_test(a_layer_can_ask_for_a_reconfiguration),
 	};

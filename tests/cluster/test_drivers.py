@@ -3,6 +3,7 @@
 import asyncio
 import datetime
 import decimal
+import os
 import subprocess
 import uuid
 from pathlib import Path
@@ -11,7 +12,7 @@ import asyncpg
 import psycopg
 import pytest
 import sqlalchemy
-from harness import PATIENCE
+from harness import PATIENCE, ROOT
 from sqlalchemy import orm
 
 NODES = 2
@@ -36,8 +37,9 @@ def url(cluster, password):
     return f"postgresql://admin:{password}@127.0.0.1:{cluster.port(2)}/paraserv"
 
 
-def run(*command):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+def run(*command, **variables):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE,
+                          env=os.environ | variables)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -115,6 +117,12 @@ def test_jdbc_fetches_in_parts(cluster, password):
     output = run("java", "-XX:TieredStopAtLevel=1", "-cp", "/usr/share/java/postgresql.jar",
                  CLIENTS / "Client.java", f"{address}?user=admin&password={password}")
     assert output == "25 325\n" * 7
+
+
+def test_node_pg(url):
+    modules = ROOT / "build" / "node-pg"
+    assert modules.exists(), "run scripts/install-packages test"
+    assert run("node", CLIENTS / "client.js", url, NODE_PATH=str(modules)) == "done\n"
 
 
 def test_a_client_with_two_hosts_outlives_its_instance(make_cluster):
