@@ -79,9 +79,11 @@ static struct error *serve(struct cachefusion *fusion, struct block_ref ref, str
 		TRY(error);
 	}
 	if (served.found) {
-		reply.still_held = !deserves_sharing(fusion, copy, served.repeats);
-		if (!reply.still_held)
+		reply.still_held = served.exclusive;
+		if (served.exclusive && deserves_sharing(fusion, copy, served.repeats)) {
 			share(fusion, ref);
+			reply.still_held = false;
+		}
 		fill_reply(fusion->blocks, ref, question, copy, &answer, &reply);
 	}
 	message_pack(&reply.base, packed);

@@ -309,7 +309,8 @@ struct error *element_enter(struct element *base, block_address address, enum el
 		return NULL;
 	if (atomic_load(&element->fusion->stopping))
 		return instance_stopping();
-	if (holder && element->holder != NO_INSTANCE && element->requested == ELEMENT_NULL) {
+	if (holder && element->holder != NO_INSTANCE && base->mode == ELEMENT_NULL &&
+	    element->requested == ELEMENT_NULL) {
 		*holder = element->holder;
 		return NULL;
 	}

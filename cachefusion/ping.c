@@ -117,7 +117,8 @@ void ping_for_fairness(struct lock_element *element)
 	demand(element, ELEMENT_SHARED);
 }
 
-enum lock_mode ping_on_bast(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted)
+enum lock_mode ping_on_bast(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted,
+			    instance_id asker)
 {
 	struct lock_element *element = CONTAINER_OF(lock, struct lock_element, lock);
 	struct element *base = &element->element;
@@ -127,6 +128,9 @@ enum lock_mode ping_on_bast(struct dlm_lock *lock, enum lock_mode held, enum loc
 	latch_acquire(base->latch);
 	if (base->mode > keep) {
 		element->for_fairness = false;
+		/* So the next reader goes straight to that instance's block server. */
+		if (wanted == LOCK_EX && asker != cgs_self(element->fusion->cgs))
+			element->holder = asker;
 		if (element->users > 0 || base->unwritten > 0 || element->with_lck) {
 			demand(element, keep);
 		} else {

@@ -35,7 +35,7 @@ struct lock_element {
 	enum element_mode requested; /* ELEMENT_NULL: no request is pending */
 	bool soliciting;	     /* the request is a no-wait one */
 	struct wait_queue settled;
-	instance_id holder; /* was last known to hold X */
+	instance_id holder; /* was last known to hold X, or to have asked for it */
 
 	bool demanded; /* the mode must fall to `keep` */
 	enum element_mode keep;
@@ -128,7 +128,8 @@ void element_forget(void *context, struct element *base);
 void ping_init(struct cachefusion *fusion);
 void ping_start(struct cachefusion *fusion);
 void ping_stop(struct cachefusion *fusion);
-enum lock_mode ping_on_bast(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted);
+enum lock_mode ping_on_bast(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted,
+			    instance_id asker);
 /* These two have the latch held. The first hands a demanded element to LCK once it has no user. */
 void ping_if_ready(struct lock_element *element);
 void ping_for_fairness(struct lock_element *element);

@@ -82,8 +82,10 @@ struct dlm_callbacks {
 	 * (LOCK_NL at least) to convert down at once, or `held` to do it later: the BAST need not
 	 * come again. It never comes before the AAST of the grant that it is about, but may follow
 	 * it immediately. It may be repeated, and the request behind it may have been withdrawn.
+	 * `asker` is that request's instance; NO_INSTANCE if the master did not say.
 	 */
-	enum lock_mode (*bast)(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted);
+	enum lock_mode (*bast)(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted,
+			       instance_id asker);
 };
 
 /*

@@ -153,9 +153,11 @@ static bool is_in_the_way(const struct claim *holder, const struct claim *waiter
 	return holder != waiter && !lock_modes_compatible(holder->lock.held, waiter->lock.wanted);
 }
 
-static void send_bast(struct lock_table *table, struct claim *holder, enum lock_mode wanted)
+static void send_bast(struct lock_table *table, struct claim *holder, const struct claim *waiter)
 {
-	struct lock_message bast = {.kind = MESSAGE_BAST, .lock = holder->lock};
+	struct lock_message bast = {
+		.kind = MESSAGE_BAST, .lock = holder->lock, .holder = waiter->lock.owner};
+	enum lock_mode wanted = waiter->lock.wanted;
 
 	if (holder->basts & 1U << wanted)
 		return;
@@ -178,7 +180,7 @@ static void ask_holders(struct lock_table *table, struct resource *resource,
 		behind |= holder == waiter;
 		if (is_in_the_way(holder, waiter) && (behind || holder->lock.wanted == LOCK_NONE) &&
 		    (block || (holder->lock.flags & LOCK_CACHED)))
-			send_bast(table, holder, waiter->lock.wanted);
+			send_bast(table, holder, waiter);
 	}
 }
 

@@ -191,7 +191,8 @@ static void receive_aast(struct lock_table *table, struct dlm_lock *lock,
 	owner_answer(lock, message->outcome, message->holder);
 }
 
-static void receive_bast(struct lock_table *table, struct dlm_lock *lock, enum lock_mode wanted)
+static void receive_bast(struct lock_table *table, struct dlm_lock *lock, enum lock_mode wanted,
+			 instance_id asker)
 {
 	if (lock_modes_compatible(lock->held, wanted))
 		return;
@@ -202,7 +203,7 @@ static void receive_bast(struct lock_table *table, struct dlm_lock *lock, enum l
 	if (!lock->callbacks->bast)
 		return;
 
-	enum lock_mode keep = lock->callbacks->bast(lock, lock->held, wanted);
+	enum lock_mode keep = lock->callbacks->bast(lock, lock->held, wanted, asker);
 
 	ASSERT(keep >= LOCK_NL);
 	if (keep != lock->held)
@@ -223,5 +224,5 @@ void owner_receive(struct lock_table *table, struct resource *resource, instance
 	if (lock && message->kind == MESSAGE_AAST)
 		receive_aast(table, lock, message);
 	else if (lock)
-		receive_bast(table, lock, message->lock.wanted);
+		receive_bast(table, lock, message->lock.wanted, message->holder);
 }

@@ -78,16 +78,17 @@ void buffer_hint(struct buffer *buffer, size_t offset, const void *data, size_t 
 struct block_request {
 	struct block_ref ref;
 	struct slice question; /* for the holder's consistent-read hook; empty asks for the block */
-	uint32_t scan_ahead;   /* a scan will next read this many adjacent blocks of the object */
-	bool large_scan;       /* the block will not be wanted again soon */
+	scn_t as_of; /* a CR copy with all changes up to this will do; SCN_NONE if none will */
+	uint32_t scan_ahead; /* a scan will next read this many adjacent blocks of the object */
+	bool large_scan;     /* the block will not be wanted again soon */
 };
 
 /* Exactly one of `block` and `answer` is set. */
 struct block_reading {
-	const void *block;   /* no older than the call, with all its redo durable if remote */
+	const void *block;   /* no older than the call or `as_of`; its redo is durable if remote */
 	struct slice answer; /* what the holder's hook made of the question */
 	struct buffer *pin;  /* set when `block` lies in the cache */
-	void *memory;	     /* set when it, or the answer, was shipped */
+	void *memory;	     /* set when it, or the answer, is a private copy */
 };
 
 /* Pins the block shared, or asks the BSP of another instance that holds it in X. Waits. */

@@ -131,7 +131,8 @@ struct element *cache_find_element(struct cache *cache, struct element_name name
 /* ---- For the block server ---- */
 
 struct served_copy {
-	bool found;	  /* false if this instance does not hold the block in X */
+	bool found; /* false unless this instance holds the block in X, or has it cached in S */
+	bool exclusive;
 	unsigned repeats; /* the copies that were made of this version of it, this one included */
 };
 

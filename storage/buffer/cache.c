@@ -170,10 +170,8 @@ void cache_invalidate_element(struct cache *cache, struct element *element)
 		ASSERT(!buffer->dirty && !buffer->writing && !buffer->writer && !buffer->readers);
 		if (buffer->state != BUFFER_CURRENT)
 			continue;
-		buffer->state = BUFFER_STALE;
 		buffer->x_to_null += element->mode == ELEMENT_EXCLUSIVE;
-		if (cache->aging.freeze_stale)
-			pool_cool(buffer);
+		copy_retire(buffer);
 	}
 }
 
@@ -225,6 +223,7 @@ static void bind_buffer(struct buffer *buffer, struct location location, struct 
 	buffer->element = element;
 	buffer->state = BUFFER_EMPTY;
 	buffer->kind = 0;
+	buffer->lost_lock = false;
 	buffer->scn = SCN_NONE;
 	buffer->touches = buffer->served = 0;
 	buffer->x_to_null = buffer->forced_reads = buffer->forced_writes = buffer->false_pings = 0;

@@ -24,7 +24,7 @@ enum buffer_state {
 	BUFFER_READING, /* its writer reads it from the disk */
 	BUFFER_NEW,	/* its writer is about to format it */
 	BUFFER_CURRENT,
-	BUFFER_STALE, /* was current until its lock went */
+	BUFFER_CR, /* was current until its lock went, or came from a block server */
 };
 
 /* The list of its pool that a buffer is on. */
@@ -49,6 +49,13 @@ struct partition {
 	struct pool_counters counters[POOL_COUNT];
 };
 
+/* What a buffer in BUFFER_CR holds: the block, or a question followed by its answer. */
+struct cr_copy {
+	scn_t complete_through; /* it shows every change to the block up to this one */
+	uint16_t question_size; /* 0 for the block */
+	uint16_t answer_size;
+};
+
 struct buffer {
 	struct cache *cache;
 	uint8_t *data;
@@ -70,6 +77,8 @@ struct buffer {
 	struct wait_queue waiters;
 	uint32_t touches;
 	nanoseconds touched;
+	bool lost_lock; /* it has been current, so the next read is a forced one */
+	struct cr_copy copy;
 	uint32_t served; /* copies of this version that went to other instances */
 	uint32_t x_to_null, forced_reads, forced_writes, false_pings;
 
@@ -178,6 +187,19 @@ void buffer_unpin(struct buffer *buffer);
 void buffer_begin_read(struct buffer *buffer);
 void buffer_end_read(struct buffer *buffer, bool sound);
 void buffer_await_no_writer(struct buffer *buffer);
+
+/* ---- copy.c. The latch is held, but for the first. ---- */
+
+/* An SCN that a copy made from now on is complete through, and that later snapshots lie beyond. */
+scn_t copy_draw_limit(void);
+/* Keeps a current buffer whose lock is about to go. */
+void copy_retire(struct buffer *buffer);
+/* Keeps what a block server sent for a request that left after `limit` was drawn. */
+void copy_keep(struct buffer *buffer, const struct block_request *request,
+	       const struct block_reading *reading, scn_t limit);
+/* Fills in `reading` if the buffer has a copy that serves the request. */
+void copy_reuse(struct buffer *buffer, const struct block_request *request,
+		struct block_reading *reading);
 
 /* ---- replacement.c ---- */
 

@@ -3,6 +3,7 @@ storage_sources += files(
   'cache.c',
   'change.c',
   'claims.c',
+  'copy.c',
   'dbwr.c',
   'pin.c',
   'read.c',

@@ -35,8 +35,8 @@ static void await_writing(struct buffer *buffer)
 
 void buffer_begin_read(struct buffer *buffer)
 {
-	if (buffer->state == BUFFER_STALE) {
-		buffer->forced_reads++;
+	if (buffer->state == BUFFER_CR) {
+		buffer->forced_reads += buffer->lost_lock;
 		pool_place(buffer, PLACE_COLD);
 	}
 	buffer->state = BUFFER_READING;
@@ -141,6 +141,8 @@ struct error *buffer_pin(struct buffer *buffer, struct block_ref ref, enum pin_m
 	TRY(make_ready(buffer, ref, mode));
 	if (mode == PIN_NEW) {
 		buffer->ref.object = ref.object;
+		if (buffer->state == BUFFER_CR)
+			pool_place(buffer, PLACE_COLD);
 		if (buffer->state != BUFFER_CURRENT) {
 			buffer->state = BUFFER_NEW;
 			*header_of(buffer) = (struct block_header){.address = ref.address};

@@ -134,9 +134,13 @@ static struct error *try_reading(struct buffer *buffer, const struct block_reque
 	TRY(coherence->enter(element, request->ref.address, ELEMENT_SHARED,
 			     may_fetch ? &holder : NULL));
 	if (holder != NO_INSTANCE) {
+		scn_t limit = request->as_of == SCN_NONE ? SCN_NONE : copy_draw_limit();
+
 		latch_release(element->latch);
 		error = coherence->fetch(element, holder, request, reading);
 		latch_acquire(element->latch);
+		if (reading->memory && request->as_of != SCN_NONE)
+			copy_keep(buffer, request, reading, limit);
 		return error;
 	}
 	error = buffer_pin(buffer, request->ref, PIN_READ);
@@ -162,6 +166,7 @@ struct error *block_read(struct blocks *blocks, const struct block_request *requ
 	if (request->scan_ahead > 0 && request->ref.element == 0)
 		read_ahead(cache, request);
 	TRY(cache_reference(cache, request->ref, true, request->large_scan, &buffer));
+	copy_reuse(buffer, request, reading);
 	for (unsigned tries = 0; !error && !reading->pin && !reading->memory; tries++)
 		error = try_reading(buffer, request, tries < MOST_FETCHES, reading);
 	if (!request->large_scan)
@@ -199,8 +204,6 @@ static struct error *copy_current(struct buffer *buffer, struct block_ref ref, v
 	struct element *element = buffer->element;
 
 	buffer_await_no_writer(buffer);
-	if (element->mode != ELEMENT_EXCLUSIVE)
-		return NULL;
 	if (buffer->state != BUFFER_CURRENT || header_of(buffer)->object != ref.object) {
 		if (!coherence->try_enter(element, ELEMENT_EXCLUSIVE))
 			return NULL;
@@ -212,7 +215,9 @@ static struct error *copy_current(struct buffer *buffer, struct block_ref ref, v
 		TRY(error);
 	}
 	memcpy(copy, buffer->data, BLOCK_SIZE);
-	*served = (struct served_copy){.found = true, .repeats = ++buffer->served};
+	*served = (struct served_copy){.found = true,
+				       .exclusive = element->mode == ELEMENT_EXCLUSIVE,
+				       .repeats = ++buffer->served};
 	return NULL;
 }
 
@@ -225,7 +230,7 @@ struct error *cache_copy_for_peer(struct cache *cache, struct block_ref ref, voi
 	*served = (struct served_copy){0};
 	if (!element)
 		return NULL;
-	bool held = element->mode == ELEMENT_EXCLUSIVE;
+	bool held = element->mode != ELEMENT_NULL;
 
 	latch_release(element->latch);
 	if (!held)

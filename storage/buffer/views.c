@@ -10,7 +10,7 @@ static const char *status_name(const struct buffer *buffer)
 	case BUFFER_NEW:
 	case BUFFER_CURRENT:
 		return buffer->element->mode == ELEMENT_EXCLUSIVE ? "xcur" : "scur";
-	case BUFFER_STALE:
+	case BUFFER_CR:
 		return "cr";
 	default:
 		return "free";

@@ -84,8 +84,10 @@ static struct error *read_block(const struct snapshot *snapshot,
 	}
 	store_le64(question, snapshot->scn);
 	store_le16(question + sizeof(scn_t), request->one_slot ? request->slot : ALL_SLOTS);
-	if (!request->want_newer)
+	if (!request->want_newer) {
 		block.question = slice_of(question, sizeof(question));
+		block.as_of = snapshot->as_of;
+	}
 	return block_read(blocks, &block, reading);
 }
 

@@ -117,7 +117,9 @@ struct snapshot snapshot_take(struct transaction *transaction)
 		transaction->oldest_snapshot = scn_current();
 	}
 	transaction->found_open = (struct xid){0};
-	return (struct snapshot){scn_current(), transaction, transaction->changes, false};
+	scn_t now = scn_current();
+
+	return (struct snapshot){now, transaction, transaction->changes, false, now};
 }
 
 struct error *snapshot_publish(const struct snapshot *snapshot)
@@ -128,7 +130,8 @@ struct error *snapshot_publish(const struct snapshot *snapshot)
 struct snapshot snapshot_repeat(struct transaction *transaction, scn_t scn)
 {
 	transaction->found_open = (struct xid){0};
-	return (struct snapshot){scn, transaction, transaction->changes, true};
+	return (struct snapshot){scn, transaction, transaction->changes, true,
+				 transaction->changes ? scn_current() : scn};
 }
 
 void transaction_release_snapshots(struct transaction *transaction)

@@ -53,6 +53,7 @@ struct snapshot {
 	struct transaction *transaction;
 	savepoint own_changes;
 	bool repeatable; /* writing a row that changed after `scn` fails with 40001 */
+	scn_t as_of;	 /* no change that it sees, its own included, is newer */
 };
 
 /* A READ COMMITTED statement's snapshot. Cheap: no wait, latch or message. */

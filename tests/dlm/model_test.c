@@ -119,7 +119,8 @@ static enum lock_mode mode_that_fits(enum lock_mode held, enum lock_mode wanted)
 	return wanted == LOCK_PR && held >= LOCK_PR ? LOCK_PR : LOCK_NL;
 }
 
-static enum lock_mode on_bast(struct dlm_lock *dlm_lock, enum lock_mode held, enum lock_mode wanted)
+static enum lock_mode on_bast(struct dlm_lock *dlm_lock, enum lock_mode held, enum lock_mode wanted,
+			      instance_id asker)
 {
 	struct lock *lock = CONTAINER_OF(dlm_lock, struct lock, lock);
 

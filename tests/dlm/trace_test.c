@@ -35,7 +35,8 @@ static void on_aast(struct dlm_lock *dlm_lock, struct dlm_answer answer)
 	lock->answers++;
 }
 
-static enum lock_mode on_bast(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted)
+static enum lock_mode on_bast(struct dlm_lock *lock, enum lock_mode held, enum lock_mode wanted,
+			      instance_id asker)
 {
 	return CONTAINER_OF(lock, struct lock, lock)->yields ? LOCK_NL : held;
 }
