@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from harness import PATIENCE, require
-from workloads import (assert_commits_are_seen_at_once, in_background, short_or_full, sid_of,
-                       wait_until_blocked)
+from workloads import (assert_commits_are_seen_at_once, growth, in_background, short_or_full,
+                       sid_of, wait_until_blocked)
 
 ROUNDS = short_or_full(300, 10_000)
 PINGS = "global cache pings"
@@ -19,19 +19,6 @@ ENQUEUE_WAITS = "enqueue waits"
 @pytest.mark.time_limit(600)
 def test_the_next_statement_sees_a_commit(cluster):
     assert_commits_are_seen_at_once([cluster.connect(n) for n in cluster.running()], ROUNDS)
-
-
-@contextmanager
-def growth(observer):
-    """After the block, the yielded dictionary has {(instance, statistic): increase}."""
-    def read():
-        return {(instance, name): value for instance, name, value
-                in observer.run("select inst_id, name, value from gv$sysstat")}
-
-    before = read()
-    grown = {}
-    yield grown
-    grown.update((key, value - before[key]) for key, value in read().items())
 
 
 def test_a_read_ships_a_cr_block_and_a_write_pings(make_cluster):

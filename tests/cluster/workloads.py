@@ -5,6 +5,7 @@ They run in a short form by default. PARASERV_FULL=1 gives the full form, which 
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 from harness import PATIENCE, wait_until
 
@@ -49,3 +50,16 @@ def assert_commits_are_seen_at_once(connections, rounds):
         writer, reader = pairs[value // 3 % len(pairs)]
         assert writer.run("update latest set value = %s where id = 1", (value,)) == 1
         assert reader.value("select value from latest where id = 1") == value
+
+
+@contextmanager
+def growth(observer):
+    """After the block, the yielded dictionary has {(instance, statistic): increase}."""
+    def read():
+        return {(instance, name): value for instance, name, value
+                in observer.run("select inst_id, name, value from gv$sysstat")}
+
+    before = read()
+    grown = {}
+    yield grown
+    grown.update((key, value - before[key]) for key, value in read().items())
