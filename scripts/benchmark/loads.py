@@ -9,9 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from .servers import Failure, Server, run
+from .servers import LONGEST_COMMAND, Failure, Server, run
 
 CLIENTS = 6
+# A run that takes this much longer than it was told to has hung.
+OVERTIME = 30
 
 
 @dataclass
@@ -22,6 +24,7 @@ class Options:
     only: str
     settings: list[str]
     dir: Path
+    record: bool
 
 
 Measure = Callable[[Server, Options], float]
@@ -58,7 +61,7 @@ def script(server: Server, name: str, text: str) -> str:
 def pgbench(address: str, clients: int, seconds: int, *arguments: object) -> float:
     """Returns transactions a second."""
     report = run("pgbench", "--no-vacuum", f"--client={clients}", f"--time={seconds}", *arguments,
-                 address)
+                 address, patience=seconds + OVERTIME)
     if figure(r"failed transactions: (\d+)", report) > 0:
         raise Failure(f"transactions failed:\n{report}")
     return figure(r"tps = ([\d.]+)", report)
@@ -71,6 +74,7 @@ def initialize(server: Server, options: Options) -> None:
 def need_pgbench_tables(server: Server, options: Options) -> None:
     if is_first_use(server, "pgbench"):
         initialize(server, options)
+        server.checkpoint()
 
 
 def load(server: Server, options: Options) -> float:
@@ -153,35 +157,39 @@ def logged_transactions(server: Server) -> list[tuple[float, float]]:
     return transactions
 
 
-def tail_latency(server: Server, options: Options) -> float:
-    """Returns the 99th percentile over the median."""
+def tail_latency(server: Server, options: Options) -> tuple[float, float]:
+    """Returns the 99th percentile and the median, in microseconds."""
     throughput("--protocol=prepared", *log_options(server))(server, options)
     percentiles = statistics.quantiles([taken for _, taken in logged_transactions(server)], n=100)
-    return percentiles[98] / percentiles[49]
+    return 1e6 * percentiles[98], 1e6 * percentiles[49]
 
 
 # sysbench
 
 
-def run_sysbench(server: Server, port: int, options: Options, *arguments: str) -> str:
+def run_sysbench(server: Server, port: int, options: Options, *arguments: str,
+                 patience: float = LONGEST_COMMAND) -> str:
     driver = "mysql" if server.kind == "Galera" else "pgsql"
     return run("sysbench", f"--db-driver={driver}", f"--{driver}-host=127.0.0.1",
                f"--{driver}-port={port}", f"--{driver}-user=admin",
                f"--{driver}-db={server.database}", "--tables=4", "--rand-type=uniform",
-               f"--table-size={10_000 * options.scale}", "--auto-inc=off", *arguments)
+               f"--table-size={10_000 * options.scale}", "--auto-inc=off", *arguments,
+               patience=patience)
 
 
 def sysbench(test: str) -> Measure:
     """Transactions a second. sysbench retries one that a conflict undid, and does not count it."""
     def measure(server: Server, options: Options) -> float:
         if is_first_use(server, "sysbench"):
-            run_sysbench(server, server.ports[0], options, test, "prepare")
+            run_sysbench(server, server.ports[0], options, "--threads=2", test, "prepare")
+            server.checkpoint()
         count = len(server.ports)
         # Its own seed is the time, so that the processes would all draw the same rows.
         seed = random.randrange(1, 1 << 30)
         return sum_at_once(
             lambda i: figure(r"transactions: +\d+ +\(([\d.]+) per sec", run_sysbench(
                 server, server.ports[i], options, f"--threads={CLIENTS // count}",
-                f"--time={options.seconds}", f"--rand-seed={seed + i}", test, "run")), count)
+                f"--time={options.seconds}", f"--rand-seed={seed + i}", test, "run",
+                patience=options.seconds + OVERTIME)), count)
 
     return measure

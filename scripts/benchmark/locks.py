@@ -2,29 +2,13 @@
 
 import statistics
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
 from typing import Any
 
 from .loads import Options, log_options, logged_transactions, pgbench, script
-from .servers import Failure, Server
+from .servers import Failure, Server, session, value
 
 HELD_LOCKS = 100_000
-
-
-@contextmanager
-def session(server: Server, instance: int) -> Iterator[Any]:
-    import psycopg2  # Here, since scripts/bench installs it only after it has started.
-
-    with closing(psycopg2.connect(server.addresses[instance - 1])) as connection:
-        connection.autocommit = True
-        yield connection.cursor()
-
-
-def value(cursor: Any, query: str) -> Any:
-    cursor.execute(query)
-    return cursor.fetchone()[0]
 
 
 def deadlock(server: Server, options: Options) -> float:

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ ENVIRONMENT = {name: value for name, value in os.environ.items()
                if not name.startswith(("PG", "MYSQL"))}
 UNPRIVILEGED = "nobody" if os.geteuid() == 0 else None
 PATIENCE = 120
+LONGEST_COMMAND = 900
 
 
 class Failure(Exception):
@@ -34,9 +35,9 @@ def process_options(user: str | None) -> dict[str, Any]:
     return {**options, "user": user, "group": pwd.getpwnam(user).pw_gid, "extra_groups": []}
 
 
-def run(*command: object, user: str | None = None) -> str:
+def run(*command: object, user: str | None = None, patience: float = LONGEST_COMMAND) -> str:
     done = subprocess.run([str(word) for word in command], text=True, stdout=subprocess.PIPE,
-                          stderr=subprocess.STDOUT, **process_options(user))
+                          stderr=subprocess.STDOUT, timeout=patience, **process_options(user))
     if done.returncode != 0:
         raise Failure(f"{' '.join(done.args)} exited with {done.returncode}:\n{done.stdout}")
     return str(done.stdout)
@@ -62,6 +63,12 @@ def make_private_folder(folder: Path) -> None:
 
 
 @dataclass
+class Usage:
+    seconds: float = 0  # Of processor time.
+    switches: int = 0
+
+
+@dataclass
 class Server:
     kind: str
     folder: Path
@@ -83,6 +90,48 @@ class Server:
     def command(self, *arguments: object) -> str:
         return run(PARASERV, *arguments, "--dir", self.folder)
 
+    def checkpoint(self) -> None:
+        if self.kind != "Galera":  # InnoDB has no such command.
+            self.sql("checkpoint")
+
+    def pids(self) -> list[int]:
+        return [each["pid"] for each in json.loads(self.command("status", "--json"))["instances"]]
+
+    def usage(self) -> Usage:
+        """Of the present threads of all instances."""
+        usage = Usage()
+        for pid in self.pids():
+            for path in Path(f"/proc/{pid}/task").glob("*/schedstat"):
+                with suppress(FileNotFoundError, ProcessLookupError):
+                    nanoseconds, _, switches = map(int, path.read_text().split())
+                    usage.seconds += nanoseconds / 1e9
+                    usage.switches += switches
+        return usage
+
+
+@contextmanager
+def session(server: Server, instance: int) -> Iterator[Any]:
+    import psycopg2  # Here, since scripts/bench installs it only after it has started.
+
+    with closing(psycopg2.connect(server.addresses[instance - 1])) as connection:
+        connection.autocommit = True
+        yield connection.cursor()
+
+
+def value(cursor: Any, query: str) -> Any:
+    cursor.execute(query)
+    return cursor.fetchone()[0]
+
+
+@contextmanager
+def stopped_afterwards(server: Server) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        if (server.folder / "paraserv.conf").exists():
+            server.command("down", "--abort")
+            shutil.rmtree(server.folder)
+
 
 @contextmanager
 def paraserv(folder: Path, nodes: int, settings: Sequence[str],
@@ -90,16 +139,13 @@ def paraserv(folder: Path, nodes: int, settings: Sequence[str],
     server = Server("paraserv", folder, "paraserv", free_ports(nodes))
     options = [f"--set={setting}"
                for setting in ("auth=trust", f"db_block_buffers={BUFFERS}", *settings)]
-    try:
+    with stopped_afterwards(server):
         server.command("up", "--nodes", nodes, "--port", server.ports[0], "--monitor", monitor,
                        *options)
         instances = json.loads(server.command("status", "--json"))["instances"]
         server.hosts = [instance["host"] for instance in instances]
         server.ports = [instance["port"] for instance in instances]
         yield server
-    finally:
-        if (folder / "paraserv.conf").exists():
-            server.command("down", "--abort")
 
 
 @contextmanager
