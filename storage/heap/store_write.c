@@ -242,12 +242,13 @@ struct error *store_write(const struct heap *heap, struct transaction *transacti
 			continue;
 		if (error || (!attempt.blocker.segment && !attempt.occupant_count))
 			return error;
-		bool known = write->wait == ROW_SKIP && was_found_open(&attempt, attempt.blocker);
+		bool known = write->wait == ROW_SKIP && attempt.blocker.segment &&
+			     xid_equal(attempt.blocker, transaction->skipped);
 
 		error = known ? NULL : wait_for_turn(&attempt);
 		if (known || (write->wait == ROW_SKIP && error_is(error, "55P03"))) {
 			error_free(error);
-			transaction->found_open = attempt.blocker;
+			transaction->found_open = transaction->skipped = attempt.blocker;
 			result->outcome = STORE_SKIPPED;
 			return NULL;
 		}

@@ -116,7 +116,7 @@ struct snapshot snapshot_take(struct transaction *transaction)
 				      horizon_get(transaction->engine), memory_order_relaxed);
 		transaction->oldest_snapshot = scn_current();
 	}
-	transaction->found_open = (struct xid){0};
+	transaction->found_open = transaction->skipped = (struct xid){0};
 	scn_t now = scn_current();
 
 	return (struct snapshot){now, transaction, transaction->changes, false, now};
@@ -129,7 +129,7 @@ struct error *snapshot_publish(const struct snapshot *snapshot)
 
 struct snapshot snapshot_repeat(struct transaction *transaction, scn_t scn)
 {
-	transaction->found_open = (struct xid){0};
+	transaction->found_open = transaction->skipped = (struct xid){0};
 	return (struct snapshot){scn, transaction, transaction->changes, true,
 				 transaction->changes ? scn_current() : scn};
 }

@@ -33,7 +33,9 @@ struct transaction {
 	_Atomic scn_t oldest_horizon;  /* the horizon when that was taken */
 	savepoint changes;	       /* never lowered by a rollback to a savepoint */
 
-	struct xid found_open; /* the last that was in a write's way, since the last snapshot */
+	/* Since the last snapshot: the last that was in a write's way. */
+	struct xid found_open;
+	struct xid skipped; /* it was alive too, so SKIP LOCKED need not ask again */
 
 	/* These describe the open transaction. */
 	struct xid xid;
