@@ -4,6 +4,7 @@
 
 #include "tests/sim/faults.h"
 #include "tests/sim/network.h"
+#include "tests/sim/rare.h"
 
 #define CANCEL_REQUEST 80877102
 #define HEADER_SIZE 5
@@ -11,8 +12,35 @@
 
 static const struct wait patiently = {.event = WAIT_TIMER};
 
+/* The sids that anybody has tried to kill. A late kill can hit the same sid of a later life. */
+static struct bytes doomed_sids;
+
+static bool is_doomed(const struct login *login)
+{
+	for (size_t at = 0; at < doomed_sids.size; at += sizeof(login->sid)) {
+		if (load_be32(doomed_sids.data + at) == login->sid)
+			return true;
+	}
+	return false;
+}
+
+/* A transaction whose failed statement cannot be undone for an I/O error is rolled back whole. */
+bool login_keeps_locks(const struct login *login)
+{
+	return !login->has_ended && login->life->state == MEMBER_OPEN &&
+	       !login->life->had_io_errors && !is_doomed(login);
+}
+
+struct client client_elsewhere(const struct client *client)
+{
+	return (struct client){.number = client->number,
+			       .home = draw_member(cluster.all & ~instance_bit(client->instance))};
+}
+
 void client_disconnect(struct client *client)
 {
+	if (client->login)
+		client->login->has_ended = true;
 	socket_close(client->socket);
 	client->socket = NULL;
 	client->input.size = 0;
@@ -71,12 +99,16 @@ static bool is_listed(const char *list, const char *sqlstate)
 	return list && strstr(list, sqlstate);
 }
 
-static bool is_accounted_for(const struct client *client, const char *sqlstate)
+static bool is_accounted_for(const struct client *client, const char *sqlstate, const char *message)
 {
 	bool is_going = client->life->state != MEMBER_OPEN;
 
 	return is_listed("40P01", sqlstate) || is_listed(client->tolerated, sqlstate) ||
 	       (is_going && is_listed("57P01 57P03", sqlstate)) ||
+	       (is_doomed(client->login) && is_listed("57P01", sqlstate)) ||
+	       (cluster.is_undo_short &&
+		(is_listed("72000", sqlstate) ||
+		 (is_listed("53100", sqlstate) && strstr(message, "rollback segment")))) ||
 	       (fault_count(FAULT_CANCEL) && is_listed("57014", sqlstate)) ||
 	       (cluster.was_full && is_listed("53100", sqlstate)) ||
 	       (cluster.had_io_errors && is_listed("58030", sqlstate));
@@ -93,7 +125,11 @@ static void take_error(struct client *client, const char *fields, const char *st
 		detail = *fields == 'D' ? fields + 1 : detail;
 	}
 	TRACE("client %u gets %s: %s", client->number, client->sqlstate, message);
-	REQUIRE(is_accounted_for(client, client->sqlstate),
+	client->detail = arena_strndup(&client->arena, detail, strlen(detail));
+	if (client_failed_with(client, "72000") && strstr(detail, "was overwritten"))
+		rare_note(strstr(detail, "transaction slot") ? RARE_SLOT_TOO_OLD
+							     : RARE_UNDO_TOO_OLD);
+	REQUIRE(is_accounted_for(client, client->sqlstate, message),
 		"instance %u answered \"%.100s\" with %s: %s. %s", client->instance, statement,
 		client->sqlstate, message, detail);
 }
@@ -132,8 +168,10 @@ static bool take_message(struct client *client, const char *statement)
 		text_copy(client->tag, sizeof(client->tag), (const char *)body);
 	else if (type == 'E')
 		take_error(client, (const char *)body, statement);
-	else if (type == 'K')
+	else if (type == 'K') {
 		memcpy(client->cancel_key, body, sizeof(client->cancel_key));
+		client->login->sid = load_be32(body);
+	}
 	bytes_consume(&client->input, first_message_size(&client->input));
 	return type == 'Z';
 }
@@ -152,27 +190,67 @@ static void send_cancel(const struct client *client)
 	socket_close(socket);
 }
 
-/* Perhaps loses patience in the middle of a statement. Returns false if it hung up. */
+static void try_to_connect(struct client *client);
+
+static bool run_kill(struct client *killer, uint32_t sid)
+{
+	if (one_in(2))
+		return client_run(killer, "SELECT pg_terminate_backend(%u)", sid) &&
+		       client_text(killer, 0, 0)[0] == 't';
+	return client_run(killer, "SELECT serial# FROM gv$session WHERE sid = %u", sid) &&
+	       killer->row_count == 1 &&
+	       client_run(killer, "ALTER SYSTEM KILL SESSION '%u,%s'", sid,
+			  client_text(killer, 0, 0));
+}
+
+static void kill_session(const struct client *victim)
+{
+	struct client killer = client_elsewhere(victim);
+	struct login *login = victim->login;
+
+	TRACE("fault: session %u of client %u is killed", login->sid, victim->number);
+	killer.is_killer = true;
+	killer.tolerated = "57P03 42704";
+	try_to_connect(&killer);
+	if (!killer.socket)
+		return;
+	bytes_append_be32(&doomed_sids, login->sid);
+	login->was_killed = run_kill(&killer, login->sid);
+	if (login->was_killed && killer.instance != victim->instance)
+		rare_note(RARE_SESSION_KILLED);
+	client_disconnect(&killer);
+}
+
+static bool is_answered_soon(struct client *client)
+{
+	return succeeded(fill_input(
+		client, deadline_after(draw_scaled(10 * MICROSECOND, 20 * MILLISECOND))));
+}
+
+/* Perhaps somebody loses patience in the middle of a statement. Returns false if it hung up. */
 static bool misbehave(struct client *client)
 {
-	bool cancels = fault_strikes(FAULT_CANCEL, 30);
-
-	if (!cancels &&
-	    !(client->home && !client->never_hangs_up && fault_strikes(FAULT_HANGUP, 60)))
-		return true;
-	if (succeeded(fill_input(client,
-				 deadline_after(draw_scaled(10 * MICROSECOND, 20 * MILLISECOND)))))
-		return true;
-	if (cancels)
-		send_cancel(client);
-	else
+	if (fault_strikes(FAULT_CANCEL, 30)) {
+		if (!is_answered_soon(client))
+			send_cancel(client);
+	} else if (client->home && !client->never_hangs_up && fault_strikes(FAULT_HANGUP, 60)) {
+		if (is_answered_soon(client))
+			return true;
 		TRACE("fault: client %u hangs up", client->number);
-	return cancels;
+		return false;
+	} else if (!client->is_killer && fault_strikes(FAULT_KILL_SESSION, 100)) {
+		is_answered_soon(client);
+		kill_session(client);
+	}
+	return true;
 }
 
 static bool exchange(struct client *client, char type, struct slice body, const char *statement)
 {
+	bool was_killed = client->socket && client->login->was_killed;
+
 	arena_reset(&client->arena);
+	client->detail = "";
 	client->cells = NULL;
 	client->row_count = 0;
 	client->sqlstate[0] = client->tag[0] = '\0';
@@ -183,12 +261,14 @@ static bool exchange(struct client *client, char type, struct slice body, const 
 	}
 	do {
 		if (!succeeded(fill_input(client, 0))) {
-			REQUIRE(client->life->state != MEMBER_OPEN || client->sqlstate[0],
+			REQUIRE(client->life->state != MEMBER_OPEN || client->sqlstate[0] ||
+					is_doomed(client->login),
 				"instance %u dropped a client without a word", client->instance);
 			lose_connection(client);
 			return false;
 		}
 	} while (!take_message(client, statement));
+	REQUIRE(!was_killed, "session %u was killed, and still answers", client->login->sid);
 	return client->sqlstate[0] == '\0';
 }
 
@@ -201,6 +281,8 @@ static void try_to_connect(struct client *client)
 	if (!client->instance)
 		return;
 	client->life = cluster.lives[client->instance];
+	client->login = NEW(struct login);
+	client->login->life = client->life;
 	if (succeeded(net_connect(node_address(client->instance).host, CLIENT_PORT, 0,
 				  &client->socket)) &&
 	    !exchange(client, 0, slice_of(login, sizeof(login)), "a login"))

@@ -7,22 +7,36 @@
 #include "common/arena.h"
 #include "tests/sim/cluster.h"
 
+/* One session, as its client knows it. It is never freed. */
+struct login {
+	const struct life *life;
+	uint32_t sid;
+	bool has_ended;
+	bool was_killed; /* and the killer was told so */
+};
+
+/* False once the session may have lost its locks, even if its client does not know yet. */
+bool login_keeps_locks(const struct login *login);
+
 struct client {
 	unsigned number;
 	instance_id home; /* tried first; or NO_INSTANCE */
 	const char
 		*tolerated; /* further SQLSTATEs that the workload expects, with spaces between */
 	bool never_hangs_up;
+	bool is_killer; /* of another session, and so not killed itself */
 
 	struct socket *socket;
 	instance_id instance;
 	struct life *life;
+	struct login *login; /* the latest */
 	uint8_t cancel_key[8];
 	struct bytes input;
 
 	/* The result of the last call. */
 	struct arena arena;
 	char sqlstate[6]; /* empty for success; 08006 if the connection is lost */
+	const char *detail;
 	char tag[64];
 	const char **cells; /* NULL for a null */
 	size_t row_count, column_count;
@@ -34,6 +48,8 @@ enum outcome {
 	OUTCOME_UNKNOWN,
 };
 
+/* A helper for `client`, not yet connected, that prefers another instance. */
+struct client client_elsewhere(const struct client *client);
 /* Waits until some instance admits it. Does nothing if it is connected. */
 void client_connect(struct client *client);
 void client_disconnect(struct client *client);

@@ -111,6 +111,7 @@ void cluster_init(unsigned size)
 		cluster.hosts[number] = (struct host){.number = number, .is_on = true};
 	draw_parameters(&cluster.parameters);
 	cluster_reshape(one_in(2));
+	cluster.reuses_slots_soon = one_in(3);
 	scheduling.on_death = on_death;
 }
 
@@ -124,7 +125,7 @@ void cluster_format(void)
 	require_ok(image_format(cluster.parameters.image, &options), "format the image");
 }
 
-__typeof__(slots_read) __wrap_slots_read, __real_slots_read;
+WRAP(slots_read);
 
 /* Slots beyond the cluster's size stay blank, and reading them took a third of a run's time. */
 struct error *__wrap_slots_read(struct voting_area area, instance_id first, unsigned count,

@@ -36,10 +36,11 @@ struct cluster {
 	struct parameters parameters;
 	struct host hosts[MAX_INSTANCES + 1];
 	struct life *lives[MAX_INSTANCES + 1]; /* the latest; NULL before the first */
+	bool reuses_slots_soon; /* of transaction tables, rather than each in its turn */
 	uint64_t newest_incarnation;
 	instance_set newest_members;
 	/* What has happened so far that can excuse an error or an instance's own stop. */
-	bool was_disturbed, had_io_errors, was_full;
+	bool was_disturbed, had_io_errors, was_full, is_undo_short;
 	int64_t statistics[STATISTIC_COUNT]; /* of the processes that have ended */
 };
 

@@ -178,6 +178,7 @@ static const struct {
 	[FAULT_MONITOR] = {"monitor", NULL, true},
 	[FAULT_CANCEL] = {"cancel"},
 	[FAULT_HANGUP] = {"hang-up"},
+	[FAULT_KILL_SESSION] = {"kill-session"},
 };
 
 const char *fault_name(enum fault_kind kind)

@@ -7,8 +7,7 @@
 #include "storage/redo/thread.h"
 #include "tests/sim/disk.h"
 #include "tests/sim/faults.h"
-
-#define WRAP(function) __typeof__(function) __wrap_##function, __real_##function
+#include "tests/sim/rare.h"
 
 WRAP(cgs_create);
 WRAP(cgs_leave);
@@ -197,6 +196,17 @@ void __wrap_table_finish(struct lock_table *table, struct resource *resource)
 	check_compatibility(table, name);
 }
 
+static bool grants_cancelled_request(const struct lock_table *table,
+				     const struct lock_message *message)
+{
+	if (message->kind != MESSAGE_AAST || message->outcome != DLM_GRANTED)
+		return false;
+	const struct resource *resource = table_find(table, message->lock.name);
+	const struct dlm_lock *lock = resource ? owner_find(resource, message->lock.id) : NULL;
+
+	return !lock || lock->wanted == LOCK_NONE || lock->sequence != message->lock.sequence;
+}
+
 bool __wrap_table_receive(struct lock_table *table, instance_id from,
 			  const struct lock_message *message)
 {
@@ -213,6 +223,8 @@ bool __wrap_table_receive(struct lock_table *table, instance_id from,
 		      message->kind < ARRAY_SIZE(kinds) ? kinds[message->kind] : "message",
 		      resource_name_text(lock->name).text, lock_mode_name(lock->held),
 		      lock_mode_name(lock->wanted));
+	if (grants_cancelled_request(table, message))
+		rare_note(RARE_CANCEL_CROSSES_GRANT);
 	REQUIRE(__real_table_receive(table, from, message),
 		"invariant 1: instance %u refuses what %u says of %s", table->self, from,
 		resource_name_text(lock->name).text);

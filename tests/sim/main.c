@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "tests/sim/measure.h"
+#include "tests/sim/rare.h"
 #include "tests/sim/stacks.h"
 #include "tests/sim/story.h"
 
@@ -20,7 +21,7 @@
 
 struct request {
 	uint64_t first_seed, last_seed;
-	bool has_seeds, keeps_going, shows_counters;
+	bool has_seeds, keeps_going, shows_counters, requires_rare;
 	unsigned jobs;
 	int shared_percent; /* -1 unless it is to measure */
 	struct story_options story;
@@ -31,6 +32,7 @@ struct request {
 struct counters {
 	_Atomic int64_t statistics[STATISTIC_COUNT];
 	_Atomic uint64_t faults[FAULT_KIND_COUNT];
+	_Atomic uint64_t rare[RARE_EVENT_COUNT];
 };
 
 static const char *fault_name_at(unsigned index)
@@ -52,7 +54,8 @@ static void print_help(void)
 	     "all\n"
 	     "  --jobs N             seeds at once (default: one for each processor)\n"
 	     "  --keep-going         do not stop at the first seed that fails\n"
-	     "  --counters           add up the faults and the instances' statistics\n"
+	     "  --counters           add up the faults, rare events and instances' statistics\n"
+	     "  --require-rare       fail unless each fault and rare event has happened\n"
 	     "  --measure P          in place of a test, count messages with P% of the work "
 	     "shared");
 	printf("\nWorkloads:");
@@ -149,6 +152,7 @@ static void apply_option(struct request *request, int letter, char *value)
 	story->trace |= strchr("tbr", letter) != NULL;
 	request->keeps_going |= letter == 'k';
 	request->shows_counters |= letter == 'c';
+	request->requires_rare |= letter == 'e';
 }
 
 static void parse_arguments(struct request *request, int count, char **arguments)
@@ -166,6 +170,7 @@ static void parse_arguments(struct request *request, int count, char **arguments
 		{"jobs", required_argument, NULL, 'j'},
 		{"keep-going", no_argument, NULL, 'k'},
 		{"counters", no_argument, NULL, 'c'},
+		{"require-rare", no_argument, NULL, 'e'},
 		{"measure", required_argument, NULL, 'm'},
 		{"help", no_argument, NULL, 'h'},
 		{0},
@@ -213,6 +218,8 @@ static _Noreturn void run_seed(const struct request *request, uint64_t seed,
 		counters->statistics[statistic] += cluster.statistics[statistic];
 	for (enum fault_kind kind = 0; kind < FAULT_KIND_COUNT; kind++)
 		counters->faults[kind] += fault_count(kind);
+	for (enum rare_event event = 0; event < RARE_EVENT_COUNT; event++)
+		counters->rare[event] += rare_count(event);
 	printf("seed %" PRIu64 " ok digest %016" PRIx64 "\n", seed, world.digest);
 	exit(EXIT_SUCCESS);
 }
@@ -248,9 +255,29 @@ static void print_counters(const struct counters *counters)
 {
 	for (enum fault_kind kind = 0; kind < FAULT_KIND_COUNT; kind++)
 		printf("%12" PRIu64 "  fault: %s\n", counters->faults[kind], fault_name(kind));
+	for (enum rare_event event = 0; event < RARE_EVENT_COUNT; event++)
+		printf("%12" PRIu64 "  rare: %s\n", counters->rare[event], rare_name(event));
 	for (enum statistic statistic = 0; statistic < STATISTIC_COUNT; statistic++)
 		printf("%12" PRId64 "  %s\n", counters->statistics[statistic],
 		       stat_name(statistic));
+}
+
+static bool has_happened(uint64_t count, const char *name)
+{
+	if (count == 0)
+		printf("never happened: %s\n", name);
+	return count > 0;
+}
+
+static bool has_all_happened(const struct counters *counters)
+{
+	bool all = true;
+
+	for (enum fault_kind kind = 0; kind < FAULT_KIND_COUNT; kind++)
+		all &= has_happened(counters->faults[kind], fault_name(kind));
+	for (enum rare_event event = 0; event < RARE_EVENT_COUNT; event++)
+		all &= has_happened(counters->rare[event], rare_name(event));
+	return all;
 }
 
 #ifdef __SANITIZE_ADDRESS__
@@ -281,8 +308,10 @@ int main(int count, char **arguments)
 
 	if (request.shows_counters)
 		print_counters(counters);
+	bool is_lacking = request.requires_rare && !failed && !has_all_happened(counters);
+
 	if (request.first_seed != request.last_seed)
 		printf("%" PRIu64 " seeds ok, %" PRIu64 " failed\n",
 		       next - request.first_seed - failed, failed);
-	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+	return failed || is_lacking ? EXIT_FAILURE : EXIT_SUCCESS;
 }

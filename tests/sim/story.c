@@ -11,8 +11,9 @@
 #define LONG_RUN_ODDS 32
 #define LONG_RUN_ROUNDS 20
 
-static const struct workload *const workloads[] = {&bank_workload, &lists_workload, &index_workload,
-						   &ddl_workload, &locks_workload};
+static const struct workload *const workloads[] = {
+	&bank_workload,	 &lists_workload, &index_workload,    &ddl_workload, &locks_workload,
+	&mixed_workload, &queue_workload, &counters_workload, &undo_workload};
 
 static struct {
 	const struct story_options *options;
@@ -33,9 +34,13 @@ static void choose_workloads(uint32_t allowed)
 {
 	while (story.chosen_count == 0) {
 		for (size_t i = 0; i < ARRAY_SIZE(workloads); i++) {
-			if (one_in(4) && (allowed & 1U << i))
+			if (one_in(7) && (allowed & 1U << i))
 				story.chosen[story.chosen_count++] = workloads[i];
 		}
+	}
+	for (size_t i = 0; i < story.chosen_count; i++) {
+		if (story.chosen[i]->tune)
+			story.chosen[i]->tune(&cluster.parameters);
 	}
 }
 

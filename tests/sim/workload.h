@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "tests/sim/client.h"
+#include "tests/sim/faults.h"
 
 #define MOST_CLIENTS 160
 
@@ -15,10 +16,21 @@ struct workload {
 	void (*step)(struct client *client);
 	/* Once all steps have ended and the faults with them. */
 	void (*verify)(struct client *client);
+	/* Before anything starts. May be NULL. */
+	void (*tune)(struct parameters *parameters);
 };
 
 extern const struct workload bank_workload, lists_workload, index_workload, ddl_workload,
-	locks_workload;
+	locks_workload, mixed_workload, queue_workload, counters_workload, undo_workload;
+
+/* Whatever it returns, finish_prepared must follow: after a failure the name may exist too. */
+bool prepare_transaction(struct client *client, const char *name);
+/*
+ * From another instance, again and again until the name is gone. Returns whether all went smoothly,
+ * so that the transaction's locks are known to be free.
+ */
+bool finish_prepared(const struct client *preparer, const char *name, bool is_prepared,
+		     bool commits);
 
 struct table_options {
 	char text[96];

@@ -72,29 +72,16 @@ static bool add_to(struct client *client, int account, int amount)
 	return false;
 }
 
-/* The second phase goes to any instance, and is repeated until the name is gone. */
 static enum outcome commit_in_two_phases(struct client *client, size_t id)
 {
-	/* A PREPARE that nobody waits for could take effect after the name was given up. */
-	client->never_hangs_up = true;
-	bool commits = client_run(client, "PREPARE TRANSACTION 'transfer %zu'", id) && !one_in(4);
-	struct client finisher = {.number = client->number, .tolerated = "42704"};
+	char name[32];
 
-	if (!commits)
-		client_disconnect(client);
-	client->never_hangs_up = false;
+	snprintf(name, sizeof(name), "transfer %zu", id);
+	bool is_prepared = prepare_transaction(client, name);
+	bool commits = is_prepared && !one_in(4);
+
 	dawdle();
-	for (bool is_first = true;; is_first = false) {
-		client_connect(&finisher);
-		if (client_run(&finisher, "%s PREPARED 'transfer %zu'",
-			       commits ? "COMMIT" : "ROLLBACK", id))
-			break;
-		if (client_failed_with(&finisher, "42704")) {
-			REQUIRE(!commits || !is_first, "prepared transfer %zu is lost", id);
-			break;
-		}
-	}
-	client_disconnect(&finisher);
+	finish_prepared(client, name, is_prepared, commits);
 	return commits ? OUTCOME_COMMITTED : OUTCOME_ROLLED_BACK;
 }
 
@@ -163,7 +150,8 @@ static void audit_slowly(struct client *client)
 			first, first + piece);
 		total += worked ? client_integer(client, 0, 0) : 0;
 		count += worked ? client_integer(client, 0, 1) : 0;
-		if (first == 0 && cluster.parameters.rollback_segments == 1 && one_in(6))
+		if (first == 0 && cluster.parameters.rollback_segments == 1 &&
+		    !cluster.reuses_slots_soon && one_in(6))
 			wear_out_slots(client->number);
 		task_sleep(draw_scaled(MILLISECOND, 300 * MILLISECOND));
 	}

@@ -1,56 +1,36 @@
 /* User locks, sequences and the cluster-wide views: what needs every instance but few rows. */
 #include <inttypes.h>
 
+#include "tests/sim/claims.h"
 #include "tests/sim/workload.h"
 
 #define LOCKS 2
-#define SHARE 4
-#define EXCLUSIVE 6
-
-struct holder {
-	int mode; /* 0 for none */
-	const struct life *life;
-};
 
 static struct {
-	struct holder holders[LOCKS][MOST_CLIENTS];
+	struct list claims[LOCKS];
 	int64_t *drawn;
 	size_t drawn_count;
 } model;
 
 static bool set_up(struct client *client)
 {
+	for (int lock = 0; lock < LOCKS; lock++)
+		list_init(&model.claims[lock]);
 	return client_run(client, "DROP SEQUENCE IF EXISTS numbers") &&
 	       client_run(client, "CREATE SEQUENCE numbers CACHE %d", (int)DRAW_FROM(1, 3, 20));
 }
 
-/* A holder whose instance is going has lost its lock, though it may not know yet. */
-static void require_no_rival(const struct client *client, int lock, int mode)
+static void convert_down(struct client *client, int lock, struct claim *claim)
 {
-	for (unsigned other = 0; other < MOST_CLIENTS && client->life->state == MEMBER_OPEN;
-	     other++) {
-		const struct holder *holder = &model.holders[lock][other];
-
-		REQUIRE(!holder->mode || holder->life->state != MEMBER_OPEN ||
-				(mode == SHARE && holder->mode == SHARE),
-			"invariant 1: client %u got user lock %d in mode %d, while client %u holds "
-			"it in mode %d",
-			client->number, lock, mode, other, holder->mode);
-	}
-}
-
-static void convert_down(struct client *client, int lock)
-{
-	/* A client that hangs up gives the lock away, so the model lets go first. */
-	model.holders[lock][client->number].mode = 0;
-	if (client_run(client, "SELECT dbms_lock.convert(%d, %d)", lock, SHARE))
+	claim->held = MODE_PR;
+	if (client_run(client, "SELECT dbms_lock.convert(%d, %d)", lock, MODE_PR))
 		REQUIRE(client_integer(client, 0, 0) == 0, "client %u cannot convert down",
 			client->number);
 }
 
 static void hold_a_lock(struct client *client)
 {
-	int lock = (int)draw_between(0, LOCKS - 1), mode = (int)DRAW_FROM(SHARE, EXCLUSIVE);
+	int lock = (int)draw_between(0, LOCKS - 1), mode = (int)DRAW_FROM(MODE_PR, MODE_EX);
 	bool waits = !one_in(3);
 
 	/* After a cancel the client cannot tell whether it has the lock. */
@@ -63,12 +43,13 @@ static void hold_a_lock(struct client *client)
 	REQUIRE(result == 0 || (result == 1 && !waits), "dbms_lock.request gave %" PRId64, result);
 	if (result != 0)
 		return;
-	require_no_rival(client, lock, mode);
-	model.holders[lock][client->number] = (struct holder){mode, client->life};
+	struct claim *claim = claim_open(&model.claims[lock], "a user lock", client);
+
+	claim_granted(claim, mode);
 	task_sleep(draw_scaled(100 * MICROSECOND, 100 * MILLISECOND));
-	if (mode == EXCLUSIVE && one_in(3))
-		convert_down(client, lock);
-	model.holders[lock][client->number].mode = 0;
+	if (mode == MODE_EX && one_in(3))
+		convert_down(client, lock, claim);
+	claim->held = 0;
 	if (one_in(8) || !client_run(client, "SELECT dbms_lock.release(%d)", lock))
 		client_disconnect(client);
 	else

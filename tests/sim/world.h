@@ -58,3 +58,6 @@ _Noreturn PRINTF_LIKE(1, 2) void violation(const char *format, ...);
 /* Frees the error, or fails the run with it. */
 struct error;
 void require_ok(struct error *error, const char *action);
+
+/* Declares both ends of a call that the linker diverts; meson.build lists them. */
+#define WRAP(function) __typeof__(function) __wrap_##function, __real_##function
