@@ -31,6 +31,7 @@ static struct error *weigh(const struct btree *tree, const struct snapshot *snap
 
 		if (version_is_row(newer->version) && !is_long)
 			TRY(row_has_key(tree, newer->version.data, key, arena, &has_key));
+		evidence->some_between = evidence->some_newer;
 		evidence->some_newer |= has_key || is_long;
 		evidence->all_newer &= has_key;
 		evidence->writer = newer->writer;

@@ -10,6 +10,7 @@ MUST_USE struct error *row_has_key(const struct btree *tree, struct slice row, s
 struct evidence {
 	bool visible;	   /* the one that the snapshot sees */
 	bool some_newer;   /* one that it does not; a long row is taken to */
+	bool some_between; /* the same, but for the newest */
 	bool all_newer;	   /* for certain; true if there is none */
 	struct xid writer; /* of the newest of those; no XID if there is none */
 };

@@ -4,6 +4,9 @@
  * A unique insert checks the rows of the key's other entries with nothing pinned, and then goes
  * ahead only if those entries are unchanged under X. A key with so many dead entries that it spans
  * leaves has no one block to prove that; its inserters take turns under an IK lock instead.
+ *
+ * A new row can revive a dead entry, and so look like the key's holder before it has been checked.
+ * Two of those would wait for each other, so an inserter drops such an entry before it waits.
  */
 #include "common/hash.h"
 #include "dlm/enqueue.h"
@@ -23,6 +26,7 @@ struct key_state {
 	uint32_t revision;
 	unsigned rivals; /* entries of the key, for other rows */
 	bool spans_leaves;
+	bool has_own_entry;
 };
 
 struct insertion {
@@ -33,6 +37,7 @@ struct insertion {
 	struct arena *arena;
 	struct row_address conflict;
 	struct xid blocker;
+	bool has_stepped_back;
 };
 
 static bool is_own_row(const struct insertion *insertion, struct entry entry)
@@ -49,8 +54,12 @@ static struct key_state read_key_state(const struct insertion *insertion,
 
 	state.spans_leaves = leaf->right && slice_equal(node_high_key(leaf).key, key);
 	for (unsigned i = node_search(leaf, &(struct position){key});
-	     i < leaf->count && slice_equal(node_entry(leaf, i).key, key); i++)
-		state.rivals += !is_own_row(insertion, node_entry(leaf, i));
+	     i < leaf->count && slice_equal(node_entry(leaf, i).key, key); i++) {
+		if (is_own_row(insertion, node_entry(leaf, i)))
+			state.has_own_entry = true;
+		else
+			state.rivals++;
+	}
 	return state;
 }
 
@@ -140,6 +149,16 @@ static bool is_cleared(struct key_state state, struct key_state checked)
 							 state.rivals == checked.rivals));
 }
 
+/* The rivals are to be checked again afterwards, in either case. */
+static struct error *give_way(struct insertion *insertion, struct key_state state)
+{
+	if (insertion->has_stepped_back || !(state.has_own_entry || state.spans_leaves))
+		return transaction_wait_for(insertion->transaction, insertion->blocker, false);
+	insertion->has_stepped_back = true;
+	return purge_revived(insertion->tree, insertion->transaction, insertion->entry,
+			     insertion->arena);
+}
+
 static struct error *insert_unique(struct insertion *insertion)
 {
 	const struct btree *tree = insertion->tree;
@@ -170,8 +189,7 @@ static struct error *insert_unique(struct insertion *insertion)
 			return NULL;
 		checked = may_go_ahead(insertion) ? state : (struct key_state){0};
 		if (insertion->blocker.segment)
-			TRY(transaction_wait_for(insertion->transaction, insertion->blocker,
-						 false));
+			TRY(give_way(insertion, state));
 	}
 	return NULL;
 }

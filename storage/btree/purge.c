@@ -3,6 +3,7 @@
 #include "common/statistics.h"
 #include "common/task.h"
 #include "storage/btree/evidence.h"
+#include "storage/btree/grow.h"
 #include "storage/transaction/horizon.h"
 #include "storage/transaction/state.h"
 
@@ -134,4 +135,48 @@ struct error *purge_leaf(const struct btree *tree, struct transaction *transacti
 			TRY(find_dead(&purge, 0, node->count, 1));
 	}
 	return purge.dead_count ? drop_dead(&purge, engine, dropped_any) : NULL;
+}
+
+static void drop_entry(struct node_edit *edit, unsigned index, scn_t horizon)
+{
+	const struct btree_node *node = edit->node;
+	struct node_image kept;
+
+	image_begin(&kept, node);
+	kept.node.dropped_scn = MAX(node->dropped_scn, horizon);
+	for (unsigned i = 0; i < node->count; i++)
+		if (i != index)
+			image_append(&kept, node_entry(node, i));
+	if (node->right)
+		image_set_right(&kept, node_high_key(node), node->right);
+	image_write(&kept, edit->change, edit->buffer);
+	stat_add(STAT_INDEX_ENTRIES_DROPPED, 1);
+}
+
+/* The transaction has locked the row, so the evidence stays true whatever happens to the leaf. */
+struct error *purge_revived(const struct btree *tree, struct transaction *transaction,
+			    struct entry entry, struct arena *arena)
+{
+	struct engine *engine = transaction->engine;
+	struct snapshot horizon = {horizon_get(engine), transaction};
+	struct position position = position_of(entry);
+	struct evidence evidence;
+	struct node_edit edit;
+
+	if (horizon.scn == SCN_NONE)
+		return NULL;
+	struct error *error = evidence_gather(tree, &horizon, &entry, 1, arena, &evidence);
+
+	if (error_is(error, "72000")) {
+		error_free(error);
+		return NULL;
+	}
+	if (error || evidence.visible || evidence.some_between)
+		return error;
+	TRY(path_edit(engine, tree, &position, 0, &edit));
+	unsigned index = node_search(edit.node, &position);
+
+	if (node_has_at(edit.node, index, &position))
+		drop_entry(&edit, index, horizon.scn);
+	return grow_finish_edit(engine, tree, &edit);
 }

@@ -18,3 +18,10 @@ enum purge_scope {
 MUST_USE struct error *purge_leaf(const struct btree *tree, struct transaction *transaction,
 				  block_address leaf, enum purge_scope scope,
 				  const struct slice *key, struct arena *arena, bool *dropped_any);
+
+/*
+ * Drops an entry that was dead until the transaction's latest change gave its row the key again.
+ * The caller is inserting that very entry, and has yet to.
+ */
+MUST_USE struct error *purge_revived(const struct btree *tree, struct transaction *transaction,
+				     struct entry entry, struct arena *arena);
