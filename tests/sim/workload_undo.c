@@ -17,9 +17,9 @@ static void tune(struct parameters *parameters)
 {
 	parameters->rollback_segments = 1;
 	parameters->rollback_optimal_size = 0;
-	cluster.reuses_slots_soon = true;
-	if (one_in(2)) {
-		parameters->rollback_max_size = DRAW_FROM(128, 256) * KIB;
+	cluster.reuses_slots_soon = one_in(2);
+	if (!one_in(3)) {
+		parameters->rollback_max_size = DRAW_FROM(128, 128, 256) * KIB;
 		cluster.is_undo_short = true;
 	}
 }
@@ -44,7 +44,8 @@ static bool wear_undo(struct client *writer)
 {
 	struct bytes batch = {0};
 
-	for (int64_t left = draw_scaled(3, cluster.is_undo_short ? 100 : 30); left > 0; left--)
+	for (int64_t left = cluster.is_undo_short ? draw_between(20, 80) : draw_scaled(3, 30);
+	     left > 0; left--)
 		bytes_printf(&batch, "BEGIN; UPDATE ballast SET filler = repeat('%c', %d); COMMIT;",
 			     left % 2 ? 'a' : 'b', BALLAST_SIZE);
 	bool worked = client_run(writer, "%s", bytes_text(&batch));
@@ -65,7 +66,7 @@ static void outlast_undo(struct client *reader)
 					 "FROM ballast");
 	int expected = relic.version;
 
-	worked = worked && (one_in(2) || renew_relic(&writer)) && wear_undo(&writer) &&
+	worked = worked && (one_in(3) || renew_relic(&writer)) && wear_undo(&writer) &&
 		 client_run(reader, "SELECT version FROM relic");
 	REQUIRE(!worked || client_integer(reader, 0, 0) == expected,
 		"invariant 7: instance %u shows an old snapshot version %s, not %d",
@@ -82,13 +83,16 @@ static void step(struct client *client)
 	}
 	relic.is_busy = true;
 	outlast_undo(client);
-	/* Wearing undo is costly, and an idle ring shrinks. */
-	task_sleep(draw_scaled(200 * MILLISECOND, 2 * SECOND));
+	/* Wearing undo is costly. */
+	task_sleep(draw_scaled(300 * MILLISECOND, 2 * SECOND));
 	relic.is_busy = false;
 }
 
 static void verify(struct client *client)
 {
+	/* Time for SMON to shrink the rings. */
+	if (one_in(3))
+		task_sleep(4500 * MILLISECOND);
 	client_insist(client, "SELECT version FROM relic");
 	REQUIRE(client->row_count == 1 && client_integer(client, 0, 0) <= relic.version,
 		"the relic has %zu rows, or a version that nobody wrote", client->row_count);
