@@ -4,6 +4,7 @@
  * latch, so it is called only with that released.
  */
 #include "cachefusion/state.h"
+#include "common/memory.h"
 #include "common/statistics.h"
 #include "fusion.pb-c.h"
 
@@ -32,7 +33,7 @@ static const struct dlm_callbacks callbacks = {.aast = on_aast, .bast = ping_on_
 
 struct element *element_create(void *context, struct element_name name)
 {
-	struct lock_element *element = NEW(struct lock_element);
+	struct lock_element *element = MEMORY_NEW(MEMORY_LOCK_ELEMENTS, struct lock_element);
 
 	element->fusion = context;
 	list_init(&element->waiters);
@@ -46,7 +47,7 @@ void element_forget(void *context, struct element *base)
 	struct lock_element *element = lock_element_of(base);
 
 	bytes_destroy(&element->user_tasks);
-	free(element);
+	memory_free(element);
 }
 
 void element_destroy(struct element *base)

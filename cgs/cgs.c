@@ -9,7 +9,7 @@
 struct cgs *cgs_create(struct runtime *runtime, const struct cgs_options *options)
 {
 	struct cgs *cgs = NEW(struct cgs);
-	unsigned workers = runtime_worker_count(runtime) + 1;
+	unsigned workers = runtime_worker_limit(runtime);
 
 	ASSERT(instance_is_valid(options->self));
 	cgs->options = *options;

@@ -4,10 +4,11 @@
 #include <stdalign.h>
 
 #include "common/bytes.h"
+#include "common/memory.h"
 
 #define ALIGNMENT alignof(max_align_t)
-#define FIRST_CHUNK (4 * KIB)
-#define LARGEST_CHUNK (256 * KIB) /* unless one piece needs more */
+#define FIRST_CHUNK (4 * KIB - 64) /* with its headers, a page */
+#define LARGEST_CHUNK (256 * KIB)  /* unless one piece needs more */
 
 struct arena_chunk {
 	struct arena_chunk *older;
@@ -60,7 +61,8 @@ static void add_chunk(struct arena *arena, size_t least)
 		size_t capacity = MIN(MAX(arena->size + least, FIRST_CHUNK), LARGEST_CHUNK);
 
 		capacity = MAX(capacity, least);
-		chunk = xmalloc(sizeof(*chunk) + capacity);
+		chunk = memory_allocate(arena->use ? arena->use : MEMORY_SESSIONS,
+					sizeof(*chunk) + capacity);
 		chunk->capacity = capacity;
 		chunk->borrowed = false;
 		poison_from(chunk, 0);
@@ -138,6 +140,7 @@ struct arena *arena_child(struct arena *parent)
 {
 	struct arena_child *child = ARENA_NEW(parent, struct arena_child);
 
+	child->arena.use = parent->use;
 	child->older = parent->children;
 	parent->children = child;
 	return &child->arena;
@@ -165,10 +168,10 @@ static void pop_chunk(struct arena *arena)
 		return;
 	if (chunk->capacity > LARGEST_CHUNK ||
 	    (arena->spare && arena->spare->capacity >= chunk->capacity)) {
-		free(chunk);
+		memory_free(chunk);
 		return;
 	}
-	free(arena->spare);
+	memory_free(arena->spare);
 	poison_from(chunk, 0);
 	arena->spare = chunk;
 }
@@ -194,6 +197,6 @@ void arena_reset(struct arena *arena)
 void arena_destroy(struct arena *arena)
 {
 	arena_reset(arena);
-	free(arena->spare);
-	*arena = (struct arena){0};
+	memory_free(arena->spare);
+	*arena = (struct arena){.use = arena->use};
 }

@@ -1,4 +1,7 @@
-/* Memory that is allocated piece by piece and freed at once. An arena belongs to one task. */
+/*
+ * Memory that is allocated piece by piece and freed at once, from the SGA's pools.
+ * An arena belongs to one task.
+ */
 #pragma once
 
 #include "common/base.h"
@@ -11,9 +14,9 @@ struct arena {
 	struct arena_chunk *chunk; /* the newest */
 	size_t used;		   /* of that chunk */
 	size_t size;		   /* of all chunks in use, for callers that bound their memory */
-	struct arena_chunk
-		*spare; /* kept so that a mark and release per row does not call malloc */
+	struct arena_chunk *spare; /* so that a mark and release per row allocates nothing */
 	struct arena_child *children; /* the newest */
+	uint8_t use; /* an enum memory_use; unset, it is a session's. It outlasts arena_destroy() */
 };
 
 struct arena_mark {

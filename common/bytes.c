@@ -2,19 +2,42 @@
 
 #include <stdio.h>
 
+#include "common/memory.h"
+
 #define LEAST_CAPACITY 64
 
 void bytes_destroy(struct bytes *bytes)
 {
-	if (!bytes->borrowed)
+	if (bytes->pooled)
+		memory_free(bytes->data);
+	else if (!bytes->borrowed)
 		free(bytes->data);
-	*bytes = (struct bytes){0};
+	*bytes = (struct bytes){.use = bytes->use};
+}
+
+static void move_to_pool(struct bytes *bytes, size_t capacity)
+{
+	struct bytes moved = {.data = memory_allocate(bytes->use, capacity),
+			      .size = bytes->size,
+			      .capacity = capacity,
+			      .pooled = true,
+			      .use = bytes->use};
+
+	if (bytes->size)
+		memcpy(moved.data, bytes->data, bytes->size);
+	bytes_destroy(bytes);
+	*bytes = moved;
 }
 
 static void grow(struct bytes *bytes, size_t more)
 {
 	ASSERT(more < SIZE_MAX / 2 - bytes->size);
 	size_t capacity = MAX(bytes->size + more, MAX(2 * bytes->capacity, LEAST_CAPACITY));
+
+	if (bytes->use) {
+		move_to_pool(bytes, capacity);
+		return;
+	}
 	uint8_t *data = xrealloc(bytes->borrowed ? NULL : bytes->data, capacity);
 
 	if (bytes->borrowed && bytes->size)

@@ -12,6 +12,9 @@ struct bytes {
 	size_t size;
 	size_t capacity;
 	bool borrowed; /* `data` is the caller's, not the heap's */
+	bool pooled;   /* `data` is from the SGA, and not for free() */
+	uint8_t use;   /* an enum memory_use. Once set, it grows in the SGA, also after
+			  bytes_destroy() */
 };
 
 /* An empty buffer over the caller's memory. It moves to the heap only if it outgrows that. */

@@ -9,7 +9,9 @@
  *
  * A class is "Idle", "Cluster", "Concurrency", "Application", "Commit", "Configuration",
  * "User I/O", "System I/O", "Network" or "Other". TYPE is INTEGER, SIZE, BOOLEAN or TEXT. LIMITS is
- * RANGE(least, most), ONE_OF("this|that") or ANY.
+ * RANGE(least, most), ONE_OF("this|that") or ANY. With ONLINE_ before its TYPE, ALTER SYSTEM SET
+ * can change a parameter at any moment: read it at each use, and a text by
+ * runtime_format_parameter().
  */
 #ifndef STATISTIC
 #define STATISTIC(id, name)

@@ -198,6 +198,12 @@ bool socket_has_hung_up(struct socket *socket)
 	return socket->operations->has_hung_up(socket);
 }
 
+void socket_leave_worker(struct socket *socket)
+{
+	if (socket->operations->leave_worker)
+		socket->operations->leave_worker(socket);
+}
+
 void socket_shutdown(struct socket *socket)
 {
 	socket->operations->shutdown(socket);

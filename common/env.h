@@ -29,6 +29,11 @@ struct program {
 	nanoseconds deadline; /* then it is killed, and the error's `number` is ETIMEDOUT */
 };
 
+struct shared_segment {
+	int id;
+	size_t size;
+};
+
 /* As the deadline of a poll. */
 #define POLL_WITHOUT_SLEEP ((nanoseconds)-1)
 
@@ -57,7 +62,9 @@ struct env_operations {
 			      struct file **opened);
 	struct error *(*open_temporary)(struct env *env, struct file **opened);
 
-	struct error *(*map_shared)(struct env *env, size_t size, void **memory, int *id);
+	/* One range of addresses. Appends a struct shared_segment for each part of it, in order. */
+	struct error *(*map_shared)(struct env *env, size_t size, void **memory,
+				    struct bytes *segments);
 	void (*unmap_shared)(struct env *env, void *memory, size_t size);
 
 	struct error *(*kill)(struct env *env, const struct process_identity *process);
@@ -76,6 +83,7 @@ struct env {
 	uint8_t machine_id[16]; /* outlives a reboot; zero where the host has none */
 	struct process_identity process;
 	unsigned processors;
+	size_t memory_size; /* of the host; 0 if unknown */
 };
 
 struct real_env_options {

@@ -4,6 +4,8 @@
 #include <isa-l/crc.h>
 #include <xxhash.h>
 
+#include "common/memory.h"
+
 #define FIRST_BUCKETS 16
 
 uint64_t hash_bytes(const void *data, size_t size)
@@ -50,8 +52,11 @@ uint32_t crc32c_extend(uint32_t checksum, const void *data, size_t size)
 
 void hash_table_destroy(struct hash_table *table)
 {
-	free(table->buckets);
-	*table = (struct hash_table){0};
+	if (table->pooled)
+		memory_free(table->buckets);
+	else
+		free(table->buckets);
+	*table = (struct hash_table){.use = table->use};
 }
 
 /* Callers often pick one of several tables by the low bits, so the high ones are folded in. */
@@ -73,7 +78,11 @@ static void grow(struct hash_table *table)
 	struct hash_table old = *table;
 
 	table->bucket_count = old.bucket_count ? 2 * old.bucket_count : FIRST_BUCKETS;
-	table->buckets = xcalloc(table->bucket_count, sizeof(*table->buckets));
+	table->pooled = table->use != MEMORY_UNSET;
+	table->buckets =
+		table->pooled
+			? memory_zeroed(table->use, table->bucket_count * sizeof(*table->buckets))
+			: xcalloc(table->bucket_count, sizeof(*table->buckets));
 	for (size_t i = 0; i < old.bucket_count; i++) {
 		while (old.buckets[i]) {
 			struct hash_link *link = old.buckets[i];
@@ -82,7 +91,7 @@ static void grow(struct hash_table *table)
 			link_into_bucket(table, link);
 		}
 	}
-	free(old.buckets);
+	hash_table_destroy(&old);
 }
 
 void hash_table_insert(struct hash_table *table, struct hash_link *link, uint64_t hash)

@@ -26,6 +26,9 @@ struct hash_table {
 	struct hash_link **buckets;
 	size_t bucket_count;
 	size_t count;
+	bool pooled; /* `buckets` is from the SGA */
+	uint8_t use; /* an enum memory_use. Once set, it grows in the SGA, also after it is
+			destroyed */
 };
 
 /* Frees the buckets, not the items, and leaves an empty table. */

@@ -30,6 +30,7 @@ struct socket_operations {
 	bool (*has_hung_up)(struct socket *socket);
 	void (*shutdown)(struct socket *socket);
 	void (*close)(struct socket *socket);
+	void (*leave_worker)(struct socket *socket); /* optional */
 };
 
 struct socket {
@@ -67,6 +68,9 @@ MUST_USE struct error *socket_wait_writable(struct socket *socket, const struct 
  */
 void socket_watch_hangup(struct socket *socket, struct task *task);
 bool socket_has_hung_up(struct socket *socket);
+
+/* Before it is handed to a task of another worker, so that its events go there. */
+void socket_leave_worker(struct socket *socket);
 
 /* From any task; never waits. Calls on the socket, parked or later, see the end or fail. */
 void socket_shutdown(struct socket *socket);

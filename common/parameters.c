@@ -12,12 +12,21 @@
 #define ONE_OF(words) .choices = (words)
 #define ANY .least = INT64_MIN, .most = INT64_MAX
 
+#define KIND_INTEGER .type = PARAMETER_INTEGER
+#define KIND_SIZE .type = PARAMETER_SIZE
+#define KIND_BOOLEAN .type = PARAMETER_BOOLEAN
+#define KIND_TEXT .type = PARAMETER_TEXT
+#define KIND_ONLINE_INTEGER KIND_INTEGER, .is_online = true
+#define KIND_ONLINE_SIZE KIND_SIZE, .is_online = true
+#define KIND_ONLINE_BOOLEAN KIND_BOOLEAN, .is_online = true
+#define KIND_ONLINE_TEXT KIND_TEXT, .is_online = true
+
 static const char size_suffixes[] = "KMG";
 
 static const struct parameter_definition definitions[] = {
 #define PARAMETER(kind, field, initial_value, limits, text)                                        \
 	{.name = #field,                                                                           \
-	 .type = PARAMETER_##kind,                                                                 \
+	 KIND_##kind,                                                                              \
 	 .initial = (initial_value),                                                               \
 	 .description = (text),                                                                    \
 	 .offset = offsetof(struct parameters, field),                                             \
@@ -116,7 +125,7 @@ static struct error *set_number(const struct parameter_definition *definition, v
 		return error_hint(bad_value(definition, value),
 				  "Give a value from %" PRId64 " to %" PRId64 ".", least,
 				  definition->most);
-	memcpy(field, &number, sizeof(number));
+	*(_Atomic int64_t *)field = number;
 	return NULL;
 }
 
@@ -133,7 +142,7 @@ static const char *find_choice(const char *choices, const char *word)
 	return NULL;
 }
 
-static struct error *set_boolean(const struct parameter_definition *definition, bool *field,
+static struct error *set_boolean(const struct parameter_definition *definition, _Atomic bool *field,
 				 const char *value)
 {
 	bool is_true = find_choice("true|on|yes|1", value);

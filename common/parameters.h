@@ -9,6 +9,10 @@ typedef int64_t parameter_INTEGER;
 typedef uint64_t parameter_SIZE; /* bytes; written with K, M or G */
 typedef bool parameter_BOOLEAN;
 typedef char parameter_TEXT[PARAMETER_TEXT_SIZE];
+typedef _Atomic int64_t parameter_ONLINE_INTEGER;
+typedef _Atomic uint64_t parameter_ONLINE_SIZE;
+typedef _Atomic bool parameter_ONLINE_BOOLEAN;
+typedef parameter_TEXT parameter_ONLINE_TEXT;
 
 /* It holds no pointers, so assignment copies it. */
 struct parameters {
@@ -26,6 +30,7 @@ enum parameter_type {
 struct parameter_definition {
 	const char *name;
 	enum parameter_type type;
+	bool is_online;
 	const char *initial;
 	int64_t least, most;
 	const char *choices; /* "this|that", or NULL */

@@ -36,15 +36,18 @@ struct error *runtime_create(struct env *env, instance_id instance,
 	runtime->sga = sga_create();
 	latch_init(&runtime->task_latch, LATCH_TASK_LIST);
 	latch_init(&runtime->view_latch, LATCH_VIEWS);
+	latch_init(&runtime->parameter_latch, LATCH_PARAMETERS);
 	list_init(&runtime->tasks);
 	runtime_add_own_views(runtime);
 	sga_add_views(runtime);
+	memory_add_views(runtime);
 
 	runtime->worker_count = parameters->workers;
 	if (runtime->worker_count == 0)
 		runtime->worker_count = MIN(MAX(env->processors, 1), MOST_AUTOMATIC_WORKERS);
 	runtime->workers =
-		xaligned(CACHE_LINE, (runtime->worker_count + 1) * sizeof(struct worker));
+		xaligned(CACHE_LINE, runtime_worker_limit(runtime) * sizeof(struct worker));
+	runtime->started_workers = runtime->worker_count + 1;
 	for (unsigned i = 0; i <= runtime->worker_count; i++)
 		worker_init(&runtime->workers[i], runtime, i);
 
@@ -62,13 +65,14 @@ void runtime_destroy(struct runtime *runtime)
 	ASSERT(!running_task);
 	atomic_store(&runtime->stopping, true);
 	workers_wake_all(runtime);
-	for (unsigned i = 0; i <= runtime->worker_count; i++) {
+	for (unsigned i = 0; i < runtime->started_workers; i++) {
 		if (runtime->workers[i].thread)
 			runtime->env->operations->thread_join(runtime->workers[i].thread);
 		worker_destroy(&runtime->workers[i]);
 	}
 	for (size_t i = 0; i < runtime->cached_stack_count; i++)
 		stack_unmap(runtime->cached_stacks[i]);
+	memory_close(runtime->memory);
 	sga_destroy(runtime->sga, runtime->env);
 	free(runtime->workers);
 	free(runtime);
@@ -112,6 +116,41 @@ struct error *runtime_call(struct runtime *runtime, struct error *(*function)(vo
 unsigned runtime_worker_count(const struct runtime *runtime)
 {
 	return runtime->worker_count;
+}
+
+unsigned runtime_worker_limit(const struct runtime *runtime)
+{
+	return runtime->worker_count + 1 + (unsigned)runtime->parameters.dedicated_servers;
+}
+
+struct error *runtime_change_parameter(const char *name, const char *value)
+{
+	struct runtime *runtime = current_runtime();
+	const struct parameter_definition *definition = parameter_find(name);
+
+	if (definition && !definition->is_online)
+		return error_hint(error_new("55P02",
+					    "parameter \"%s\" cannot be changed without restarting "
+					    "the instance",
+					    definition->name),
+				  "Set it in paraserv.conf.");
+	if (definition && !value)
+		value = definition->initial;
+	latch_acquire(&runtime->parameter_latch);
+	struct error *error = parameters_set(&runtime->parameters, name, value);
+
+	latch_release(&runtime->parameter_latch);
+	return error;
+}
+
+void runtime_format_parameter(const struct parameter_definition *definition,
+			      char text[PARAMETER_TEXT_SIZE])
+{
+	struct runtime *runtime = current_runtime();
+
+	latch_acquire(&runtime->parameter_latch);
+	parameter_format(&runtime->parameters, definition, text);
+	latch_release(&runtime->parameter_latch);
 }
 
 struct runtime *current_runtime(void)

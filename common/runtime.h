@@ -26,8 +26,16 @@ MUST_USE struct error *runtime_call(struct runtime *runtime,
 struct task *runtime_spawn(struct runtime *runtime, const struct task_options *options,
 			   task_function *function, void *argument);
 
-/* Not counting the service worker. */
+/* Those that sessions share: not the service worker, nor the dedicated ones. */
 unsigned runtime_worker_count(const struct runtime *runtime);
+/* The most of all kinds: the size of an array with an element for each. */
+unsigned runtime_worker_limit(const struct runtime *runtime);
+
+/* parameters_set() on the running instance; NULL is the default. 55P02 unless it is online. */
+MUST_USE struct error *runtime_change_parameter(const char *name, const char *value);
+/* parameter_format(), safe against such a change. */
+void runtime_format_parameter(const struct parameter_definition *definition,
+			      char text[PARAMETER_TEXT_SIZE]);
 
 /* Those of the current task. */
 struct runtime *current_runtime(void);

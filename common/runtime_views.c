@@ -35,13 +35,13 @@ static void scan_system_event(void *runtime, struct view_sink *sink)
 }
 
 static const struct view_column parameter_columns[] = {
-	{"num", VIEW_INTEGER},	      {"name", VIEW_TEXT},	   {"value", VIEW_TEXT},
-	{"default_value", VIEW_TEXT}, {"isdefault", VIEW_BOOLEAN}, {"description", VIEW_TEXT},
+	{"num", VIEW_INTEGER},		 {"name", VIEW_TEXT},	      {"value", VIEW_TEXT},
+	{"default_value", VIEW_TEXT},	 {"isdefault", VIEW_BOOLEAN}, {"description", VIEW_TEXT},
+	{"issys_modifiable", VIEW_TEXT},
 };
 
 static void scan_parameter(void *context, struct view_sink *sink)
 {
-	struct runtime *runtime = context;
 	struct parameters *defaults = NEW(struct parameters);
 	const struct parameter_definition *definition;
 
@@ -49,11 +49,12 @@ static void scan_parameter(void *context, struct view_sink *sink)
 	for (size_t i = 0; (definition = parameter_at(i)); i++) {
 		char value[PARAMETER_TEXT_SIZE], initial[PARAMETER_TEXT_SIZE];
 
-		parameter_format(&runtime->parameters, definition, value);
+		runtime_format_parameter(definition, value);
 		parameter_format(defaults, definition, initial);
 		VIEW_EMIT(sink, view_integer(i), view_text(definition->name), view_text(value),
 			  view_text(initial), view_boolean(strcmp(value, initial) == 0),
-			  view_text(definition->description));
+			  view_text(definition->description),
+			  view_text(definition->is_online ? "IMMEDIATE" : "FALSE"));
 	}
 	free(defaults);
 }
@@ -125,7 +126,7 @@ static void scan_latch(void *context, struct view_sink *sink)
 	for (size_t number = 0; number < LATCH_CLASS_COUNT; number++) {
 		int64_t gets = 0, misses = 0, sleeps = 0;
 
-		for (unsigned i = 0; i <= runtime->worker_count; i++) {
+		for (unsigned i = 0; i < runtime->started_workers; i++) {
 			const struct latch_counters *counters =
 				&runtime->workers[i].latches[number];
 

@@ -66,6 +66,7 @@ struct task {
 	bool returned;
 	void *slots[TASK_SLOT_COUNT];
 	unsigned latches_held;
+	size_t overdraft; /* see memory.h */
 
 	struct list ready_link;
 	struct task *inbox_next;
@@ -104,6 +105,7 @@ struct worker {
 	struct runtime *runtime;
 	unsigned index;
 	struct env_thread *thread;
+	_Atomic bool is_claimed; /* a dedicated worker that has its task */
 	void (*preempt)(struct env *env);
 	/* Stands for the worker while it runs no task, so that callbacks can count and log. */
 	struct task self;
@@ -128,10 +130,14 @@ struct runtime {
 	struct env *env;
 	instance_id instance;
 	struct parameters parameters;
+	struct latch parameter_latch;
 	struct sga *sga;
+	_Atomic(struct memory *) memory; /* NULL until the pools are open */
 
-	struct worker *workers; /* the last is the service worker */
-	unsigned worker_count;	/* without it */
+	struct worker *workers; /* the shared ones, the service worker, the dedicated ones */
+	unsigned worker_count;	/* of the shared ones */
+	_Atomic unsigned started_workers; /* of all kinds */
+	struct mutex dedicated_mutex;
 	_Atomic unsigned next_worker;
 	_Atomic bool stopping;
 	_Atomic size_t live_tasks;
@@ -182,3 +188,9 @@ struct task *timers_first(const struct timers *timers);
 void runtime_add_view(struct runtime *runtime, const struct view *view);
 void runtime_add_own_views(struct runtime *runtime);
 void sga_add_views(struct runtime *runtime);
+void memory_add_views(struct runtime *runtime);
+/* Both accept NULL. */
+void memory_emit_sgastat(const struct memory *memory, struct view_sink *sink);
+void memory_close(struct memory *memory);
+/* Returns to the pools what the current worker has cached. */
+void memory_empty_worker_caches(void);

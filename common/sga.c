@@ -1,17 +1,18 @@
-/* A large allocation has a segment to itself. Small ones are cut from a shared granule. */
+/* Allocations are cut from ranges of addresses, each of one or more segments. */
 #include "common/sga.h"
+
+#include <errno.h>
 
 #include "common/scheduler.h"
 
-#define PAGE (4 * KIB)
 #define GRANULE MIB
 
-struct segment {
+struct range {
 	struct list link;
 	uint8_t *memory;
 	size_t size;
 	size_t used;
-	int id;
+	struct bytes segments; /* of struct shared_segment */
 };
 
 struct allocation {
@@ -23,7 +24,7 @@ struct allocation {
 
 struct sga {
 	struct latch latch;
-	struct list segments;
+	struct list ranges;
 	struct list allocations; /* one for each pool and name */
 };
 
@@ -43,56 +44,105 @@ struct sga *sga_create(void)
 	struct sga *sga = NEW(struct sga);
 
 	latch_init(&sga->latch, LATCH_SGA);
-	list_init(&sga->segments);
+	list_init(&sga->ranges);
 	list_init(&sga->allocations);
 	return sga;
 }
 
 void sga_destroy(struct sga *sga, struct env *env)
 {
-	LIST_FOR_EACH_SAFE(segment, &sga->segments, struct segment, link) {
-		env->operations->unmap_shared(env, segment->memory, segment->size);
-		free(segment);
+	LIST_FOR_EACH_SAFE(range, &sga->ranges, struct range, link) {
+		env->operations->unmap_shared(env, range->memory, range->size);
+		bytes_destroy(&range->segments);
+		free(range);
 	}
 	LIST_FOR_EACH_SAFE(allocation, &sga->allocations, struct allocation, link)
 		free(allocation);
 	free(sga);
 }
 
-static void *cut(struct segment *segment, size_t size)
+static struct error *add_range(struct sga *sga, size_t size)
 {
-	size_t alignment = size >= PAGE ? PAGE : CACHE_LINE;
-	size_t start = ROUND_UP(segment->used, alignment);
+	struct env *env = current_env();
+	struct range fresh = {.size = ROUND_UP(size, SGA_PAGE)};
+	void *mapped;
+	struct error *error =
+		env->operations->map_shared(env, fresh.size, &mapped, &fresh.segments);
 
-	if (size > segment->size - start)
+	if (error) {
+		bytes_destroy(&fresh.segments);
+		return error;
+	}
+	fresh.memory = mapped;
+	struct range *added = xmemdup(&fresh, sizeof(fresh));
+	list_push_back(&sga->ranges, &added->link);
+	return NULL;
+}
+
+static struct error *add_ranges(struct sga *sga, const size_t *areas, size_t count)
+{
+	size_t total = 0;
+
+	for (size_t i = 0; i < count; i++)
+		total += ROUND_UP(areas[i], SGA_PAGE);
+	if (current_parameters()->_sga_contiguous) {
+		struct error *error = add_range(sga, total);
+
+		/* Only the want of so long a range is cured by shorter ones. */
+		if (!error || error->number != ENOMEM)
+			return error;
+		error_free(error);
+	}
+	for (size_t i = 0; i < count; i++)
+		TRY(add_range(sga, areas[i]));
+	return NULL;
+}
+
+struct error *sga_reserve(const size_t *areas, size_t count)
+{
+	struct sga *sga = current_runtime()->sga;
+
+	latch_acquire(&sga->latch);
+	struct error *error = add_ranges(sga, areas, count);
+	latch_release(&sga->latch);
+	return error ? error_prefix(error, "cannot make the SGA") : NULL;
+}
+
+static size_t start_in(const struct range *range, size_t size)
+{
+	size_t alignment = size >= SGA_PAGE ? SGA_PAGE : CACHE_LINE;
+
+	return ROUND_UP(range->used, alignment);
+}
+
+/* The tightest fit, so that each area finds the range that was reserved for it. */
+static void *cut(struct sga *sga, size_t size)
+{
+	struct range *best = NULL;
+
+	LIST_FOR_EACH(range, &sga->ranges, struct range, link) {
+		if (size <= range->size - start_in(range, size) &&
+		    (!best || range->size - range->used < best->size - best->used))
+			best = range;
+	}
+	if (!best)
 		return NULL;
-	segment->used = start + size;
-	return segment->memory + start;
+	best->used = start_in(best, size) + size;
+	return best->memory + best->used - size;
 }
 
 static struct error *find_room(struct sga *sga, size_t size, void **memory)
 {
-	struct env *env = current_env();
-	struct segment fresh = {.size = MAX(ROUND_UP(size, PAGE), GRANULE)};
-	void *mapped;
-
-	LIST_FOR_EACH(segment, &sga->segments, struct segment, link) {
-		*memory = cut(segment, size);
-		if (*memory)
-			return NULL;
-	}
-	TRY(env->operations->map_shared(env, fresh.size, &mapped, &fresh.id));
-	fresh.memory = mapped;
-	*memory = cut(&fresh, size);
-	struct segment *added = xmemdup(&fresh, sizeof(fresh));
-	list_push_back(&sga->segments, &added->link);
+	while (!(*memory = cut(sga, size)))
+		TRY(add_range(sga, MAX(size, GRANULE)));
 	return NULL;
 }
 
 static struct allocation *account_for(struct sga *sga, enum sga_pool pool, const char *name)
 {
 	LIST_FOR_EACH(allocation, &sga->allocations, struct allocation, link) {
-		if (allocation->pool == pool && strcmp(allocation->name, name) == 0)
+		if (allocation->pool == pool && name && allocation->name &&
+		    strcmp(allocation->name, name) == 0)
 			return allocation;
 	}
 	struct allocation *added = NEW(struct allocation);
@@ -105,15 +155,16 @@ static struct allocation *account_for(struct sga *sga, enum sga_pool pool, const
 struct error *sga_allocate(enum sga_pool pool, const char *name, size_t size, void **memory)
 {
 	struct sga *sga = current_runtime()->sga;
+	const char *what = name ? name : pools[pool].name;
 
 	if (size > SIZE_MAX / 2)
-		return error_new("53200", "%zu bytes for %s do not fit in memory", size, name);
+		return error_new("53200", "%zu bytes for %s do not fit in memory", size, what);
 	latch_acquire(&sga->latch);
 	struct error *error = find_room(sga, size, memory);
 	if (!error)
 		account_for(sga, pool, name)->size += size;
 	latch_release(&sga->latch);
-	return error ? error_prefix(error, "no room in the SGA for %s", name) : NULL;
+	return error ? error_prefix(error, "no room in the SGA for %s", what) : NULL;
 }
 
 static void scan_sga(void *context, struct view_sink *sink)
@@ -134,10 +185,27 @@ static void scan_sgastat(void *context, struct view_sink *sink)
 	struct sga *sga = context;
 
 	latch_acquire(&sga->latch);
-	LIST_FOR_EACH(allocation, &sga->allocations, struct allocation, link)
-		VIEW_EMIT(sink, view_text(pools[allocation->pool].name),
-			  view_text(allocation->name), view_integer(allocation->size));
+	LIST_FOR_EACH(allocation, &sga->allocations, struct allocation, link) {
+		if (allocation->name)
+			VIEW_EMIT(sink, view_text(pools[allocation->pool].name),
+				  view_text(allocation->name), view_integer(allocation->size));
+	}
 	latch_release(&sga->latch);
+	memory_emit_sgastat(current_runtime()->memory, sink);
+}
+
+static void emit_segments(const struct range *range, struct view_sink *sink)
+{
+	const struct shared_segment *segments = (const void *)range->segments.data;
+	size_t used = range->used;
+
+	for (size_t i = 0; i < range->segments.size / sizeof(*segments); i++) {
+		size_t part = MIN(used, segments[i].size);
+
+		VIEW_EMIT(sink, view_integer(segments[i].id), view_integer(segments[i].size),
+			  view_integer(part));
+		used -= part;
+	}
 }
 
 static void scan_segments(void *context, struct view_sink *sink)
@@ -145,9 +213,8 @@ static void scan_segments(void *context, struct view_sink *sink)
 	struct sga *sga = context;
 
 	latch_acquire(&sga->latch);
-	LIST_FOR_EACH(segment, &sga->segments, struct segment, link)
-		VIEW_EMIT(sink, view_integer(segment->id), view_integer(segment->size),
-			  view_integer(segment->used));
+	LIST_FOR_EACH(range, &sga->ranges, struct range, link)
+		emit_segments(range, sink);
 	latch_release(&sga->latch);
 }
 

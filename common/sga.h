@@ -7,6 +7,8 @@
 
 #include "common/error.h"
 
+#define SGA_PAGE (4 * KIB)
+
 enum sga_pool {
 	SGA_FIXED,
 	SGA_SHARED_POOL,
@@ -17,8 +19,15 @@ enum sga_pool {
 };
 
 /*
+ * Maps room for areas of these sizes: in one segment if the kernel allows, else in several side by
+ * side, else each area apart. Fails with 53200, and names the kernel's setting that is too low.
+ * What is allocated beyond this room, or with none reserved, gets further segments.
+ */
+MUST_USE struct error *sga_reserve(const size_t *areas, size_t count);
+
+/*
  * Zeroed memory, aligned to a page if `size` is a page or more, else to a cache line. `name` is a
- * literal. Fails with 53200. Never waits.
+ * literal, or NULL for a heap, which reports its own contents. Fails with 53200. Never waits.
  */
 MUST_USE struct error *sga_allocate(enum sga_pool pool, const char *name, size_t size,
 				    void **memory);

@@ -52,7 +52,7 @@ int64_t stat_of_runtime(const struct runtime *runtime, enum statistic statistic)
 {
 	int64_t sum = 0;
 
-	for (unsigned i = 0; i <= runtime->worker_count; i++)
+	for (unsigned i = 0; i < runtime->started_workers; i++)
 		sum += counter_read(&runtime->workers[i].counters.statistics[statistic]);
 	return sum;
 }
@@ -76,7 +76,7 @@ struct wait_totals waits_of_runtime(const struct runtime *runtime, enum wait_eve
 {
 	struct wait_totals totals = {0};
 
-	for (unsigned i = 0; i <= runtime->worker_count; i++)
+	for (unsigned i = 0; i < runtime->started_workers; i++)
 		add_waits(&totals, &runtime->workers[i].counters.waits[event]);
 	return totals;
 }

@@ -16,6 +16,8 @@ static struct worker *choose_worker(struct runtime *runtime, const struct task_o
 		return &runtime->workers[options->worker % runtime->worker_count];
 	case ON_SERVICE_WORKER:
 		return &runtime->workers[runtime->worker_count];
+	case ON_DEDICATED_WORKER:
+		return &runtime->workers[options->worker];
 	case ON_ANY_WORKER:
 		break;
 	}

@@ -14,10 +14,11 @@
 #define TASK_DEFAULT_STACK (256 * KIB)
 
 enum task_placement {
-	ON_ANY_WORKER,	   /* round robin */
-	ON_THIS_WORKER,	   /* the spawning task's */
-	ON_CHOSEN_WORKER,  /* `worker`, modulo their number */
-	ON_SERVICE_WORKER, /* an extra thread that round robin never picks: for heartbeats */
+	ON_ANY_WORKER,	     /* round robin */
+	ON_THIS_WORKER,	     /* the spawning task's */
+	ON_CHOSEN_WORKER,    /* `worker`, modulo their number */
+	ON_SERVICE_WORKER,   /* an extra thread that round robin never picks: for heartbeats */
+	ON_DEDICATED_WORKER, /* only for dedicated.c */
 };
 
 struct task_options {
@@ -43,7 +44,7 @@ struct task *task_current(void);
 const char *task_name(const struct task *task);
 /* Unique in its runtime, and rising. */
 uint64_t task_id(const struct task *task);
-/* From 0. The service worker has the number runtime_worker_count(). */
+/* Below runtime_worker_limit(). The service worker has the number runtime_worker_count(). */
 unsigned task_worker(const struct task *task);
 /* The bytes of stack that the current task has left, for bounding recursion. */
 size_t task_stack_left(void);

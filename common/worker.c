@@ -55,7 +55,7 @@ void worker_enqueue(struct task *task)
 
 void workers_wake_all(struct runtime *runtime)
 {
-	for (unsigned i = 0; i <= runtime->worker_count; i++) {
+	for (unsigned i = 0; i < runtime->started_workers; i++) {
 		if (runtime->workers[i].thread)
 			runtime->env->operations->thread_wake(runtime->workers[i].thread);
 	}

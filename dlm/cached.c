@@ -5,6 +5,7 @@
  * the cached lock gives way at once. So nobody ever waits for a cached lock for longer than a round
  * trip, and queues and deadlock search see only groups.
  */
+#include "common/memory.h"
 #include "dlm/table.h"
 
 struct cached_lock {
@@ -14,7 +15,7 @@ struct cached_lock {
 
 void cached_free(struct dlm_lock *cached)
 {
-	free(CONTAINER_OF(cached, struct cached_lock, lock));
+	memory_free(CONTAINER_OF(cached, struct cached_lock, lock));
 }
 
 static void invalidate(const struct dlm_lock *lock)
@@ -48,7 +49,7 @@ bool cached_try_grant(struct lock_table *table, struct dlm_lock *lock, enum lock
 
 static struct dlm_lock *create(struct lock_table *table, const struct dlm_lock *parent)
 {
-	struct cached_lock *cached = NEW(struct cached_lock);
+	struct cached_lock *cached = MEMORY_NEW(MEMORY_LOCKS, struct cached_lock);
 
 	cached->details.type = parent->details->type;
 	cached->lock = (struct dlm_lock){

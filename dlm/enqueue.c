@@ -1,4 +1,5 @@
 /* Lock groups, and the waits of their tasks. An enqueue is guarded by its partition's latch. */
+#include "common/memory.h"
 #include "common/statistics.h"
 #include "common/task.h"
 #include "dlm/manager.h"
@@ -334,13 +335,13 @@ struct error *enqueue_acquire(struct lock_group *group, struct resource_name nam
 	if (enqueue)
 		return lock_mode_covers(enqueue->lock.held, mode) ? NULL
 								  : request(enqueue, mode, 0, wait);
-	enqueue = xmalloc(sizeof(*enqueue));
+	enqueue = memory_allocate(MEMORY_LOCKS, sizeof(*enqueue));
 	enqueue_init(enqueue, group, name);
 
 	struct error *error = request(enqueue, mode, 0, wait);
 
 	if (error) {
-		free(enqueue);
+		memory_free(enqueue);
 		return error;
 	}
 	list_push_front(&group->enqueues, &enqueue->group_link);
@@ -373,7 +374,7 @@ static void release(struct lock_group *group, struct enqueue *enqueue)
 	dlm_release(group->dlm, &enqueue->lock);
 	list_remove(&enqueue->group_link);
 	group->count--;
-	free(enqueue);
+	memory_free(enqueue);
 }
 
 bool enqueue_release(struct lock_group *group, struct resource_name name)

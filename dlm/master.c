@@ -1,4 +1,5 @@
 /* The master's side of a resource: the grant queue, the convert queue, and who goes next. */
+#include "common/memory.h"
 #include "dlm/table.h"
 
 /* A set of modes, with bit M for mode M. */
@@ -44,7 +45,7 @@ static struct claim *record(struct resource *resource, struct claim *claim, inst
 			    const struct lock_state *lock)
 {
 	if (!claim) {
-		claim = xmalloc(sizeof(*claim));
+		claim = memory_allocate(MEMORY_LOCKS, sizeof(*claim));
 		*claim = (struct claim){
 			.lock = {.name = lock->name, .id = lock->id, .owner = owner}};
 		resource->holders[LOCK_NONE]++;
@@ -61,7 +62,7 @@ static void end_request(struct resource *resource, struct claim *claim)
 	list_remove(&claim->link);
 	if (claim->lock.held == LOCK_NONE) {
 		resource->holders[LOCK_NONE]--;
-		free(claim);
+		memory_free(claim);
 		return;
 	}
 	claim->lock.wanted = LOCK_NONE;
@@ -73,7 +74,7 @@ void master_forget(struct resource *resource)
 {
 	list_splice(&resource->granted, &resource->converting);
 	LIST_FOR_EACH_SAFE(claim, &resource->granted, struct claim, link)
-		free(claim);
+		memory_free(claim);
 	list_init(&resource->granted);
 	list_remove(&resource->contended);
 	memset(resource->holders, 0, sizeof(resource->holders));
@@ -302,7 +303,7 @@ static void receive_request(struct lock_table *table, struct resource *resource,
 	struct list *position = resource->converting.previous;
 
 	if (message->has_value && !resource->value) {
-		resource->value = NEW(struct lock_value);
+		resource->value = MEMORY_NEW(MEMORY_LOCK_RESOURCES, struct lock_value);
 		resource->value->dubious = rebuilding;
 	}
 	claim->lock.wanted = message->lock.wanted;
@@ -333,7 +334,8 @@ static bool receive_convert(struct resource *resource, struct claim *claim,
 static void receive_value(struct resource *resource, const struct lock_value *value)
 {
 	if (!resource->value)
-		resource->value = xmemdup(value, sizeof(*value));
+		resource->value = memcpy(memory_allocate(MEMORY_LOCK_RESOURCES, sizeof(*value)),
+					 value, sizeof(*value));
 	else if (!value->dubious)
 		*resource->value = *value;
 }

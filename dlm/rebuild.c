@@ -2,6 +2,7 @@
  * A table's part in a reconfiguration. Messages in flight are lost, so no master can trust its
  * queues. All claims are dropped, and each owner tells the new masters what it holds and wants.
  */
+#include "common/memory.h"
 #include "dlm/table.h"
 
 void table_freeze(struct lock_table *table)
@@ -40,7 +41,7 @@ static void hand_over_value(struct lock_table *table, struct resource *resource)
 				       .value = *resource->value};
 
 	table_post(table, resource->master, &message);
-	free(resource->value);
+	memory_free(resource->value);
 	resource->value = NULL;
 }
 

@@ -1,10 +1,13 @@
 /* The resources of a table: finding them, choosing their masters, and routing their messages. */
 #include "dlm/table.h"
 
+#include "common/memory.h"
+
 void table_init(struct lock_table *table, instance_id self, const struct table_ports *ports)
 {
 	*table = (struct lock_table){
 		.self = self, .ports = *ports, .blocks_frozen = true, .enqueues_frozen = true};
+	table->resources.use = MEMORY_LOCK_RESOURCES;
 	list_init(&table->contended);
 }
 
@@ -14,8 +17,8 @@ void table_destroy(struct lock_table *table)
 		master_forget(resource);
 		if (resource->cached)
 			cached_free(resource->cached);
-		free(resource->value);
-		free(resource);
+		memory_free(resource->value);
+		memory_free(resource);
 	}
 	hash_table_destroy(&table->resources);
 	free(table->loopback);
@@ -78,7 +81,7 @@ struct resource *table_open(struct lock_table *table, struct resource_name name)
 
 	if (resource)
 		return resource;
-	resource = xmalloc(sizeof(*resource));
+	resource = memory_allocate(MEMORY_LOCK_RESOURCES, sizeof(*resource));
 	*resource = (struct resource){.name = name, .master = choose_master(table, name, hash)};
 	list_init(&resource->locks);
 	list_init(&resource->granted);
@@ -128,12 +131,12 @@ void table_finish(struct lock_table *table, struct resource *resource)
 		/* During a rebuild a value block may arrive before the locks that keep it. */
 		if (table->enqueues_frozen)
 			return;
-		free(resource->value);
+		memory_free(resource->value);
 		resource->value = NULL;
 	}
 	if (list_is_empty(&resource->locks)) {
 		hash_table_remove(&table->resources, &resource->link);
-		free(resource);
+		memory_free(resource);
 	}
 }
 

@@ -4,13 +4,16 @@
 #include "cgs/cgs.h"
 #include "common/env.h"
 #include "common/log.h"
+#include "common/memory.h"
 #include "common/runtime.h"
+#include "common/sga.h"
 #include "common/view.h"
 #include "dlm/dlm.h"
 #include "node/global_views.h"
 #include "node/listener.h"
 #include "node/metrics.h"
 #include "node/session_views.h"
+#include "storage/buffer/cache.h"
 #include "storage/engine.h"
 #include "storage/image/image.h"
 
@@ -18,6 +21,9 @@
 #define SPARE_CONNECTIONS 200
 #define SESSION_STACK (8 * MIB)
 #define HTTP_CONNECTIONS 32
+/* The small structures of all layers, and what each worker may add to them. */
+#define FIXED_SGA MIB
+#define FIXED_SGA_PER_WORKER (2 * KIB)
 
 struct error *instance_format_image(bool overwrite)
 {
@@ -148,6 +154,23 @@ static void create_cgs(struct instance *instance, const struct instance_options 
 	instance->cgs = cgs_create(current_runtime(), &membership);
 }
 
+static struct error *create_sga(void)
+{
+	const struct parameters *parameters = current_parameters();
+	size_t buffers = (size_t)parameters->db_block_buffers;
+	const size_t areas[] = {
+		FIXED_SGA + runtime_worker_limit(current_runtime()) * FIXED_SGA_PER_WORKER +
+			buffers * sizeof(struct buffer),
+		memory_shared_pool_size(),
+		memory_large_pool_size(),
+		parameters->log_buffer,
+		buffers * BLOCK_SIZE,
+	};
+
+	TRY(sga_reserve(areas, ARRAY_SIZE(areas)));
+	return memory_open();
+}
+
 static struct error *assemble(struct instance *instance, const struct instance_options *options)
 {
 	struct runtime *runtime = current_runtime();
@@ -164,6 +187,7 @@ static struct error *assemble(struct instance *instance, const struct instance_o
 		TRY(listen_for_clients(instance));
 		TRY(listen_for_monitors(instance));
 	}
+	TRY(create_sga());
 	create_cgs(instance, options);
 	instance->dlm = dlm_create(runtime, instance->cgs);
 	TRY(blocks_create(instance->image, &instance->blocks));

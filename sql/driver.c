@@ -1,4 +1,5 @@
 /* Runs statements for the simple and the extended protocol, and decides what an error undoes. */
+#include "common/memory.h"
 #include "common/statistics.h"
 #include "common/task.h"
 #include "sql/portal.h"
@@ -193,6 +194,7 @@ void sql_session_fail(struct sql_session *session)
 /* Parse and Bind start the implicit transaction too: a literal or a parameter may be 'now'. */
 static void begin_call(struct sql_session *session)
 {
+	memory_begin_statement();
 	arena_reset(&session->scratch);
 	if (!session->transaction.has_started)
 		session_begin_statement(session);

@@ -1,5 +1,6 @@
 #include "sql/portal.h"
 
+#include "common/memory.h"
 #include "sql/commands/commands.h"
 
 #define MAX_PORTALS 10000
@@ -233,7 +234,7 @@ static struct error *store_remaining_rows(struct portal *portal)
 	bytes_destroy(&rows);
 	arena_destroy(&portal->arena);
 	portal->arena = copies;
-	return error;
+	return error ? error : memory_check_lasting();
 }
 
 struct error *portals_prepare_commit(struct sql_session *session)

@@ -1,5 +1,6 @@
 #include "sql/prepared.h"
 
+#include "common/memory.h"
 #include "common/statistics.h"
 #include "sql/cache/library_cache.h"
 #include "sql/commands/commands.h"
@@ -310,6 +311,12 @@ struct error *prepared_create_named(struct sql_session *session, const char *nam
 		return error_new("42P05", "prepared statement \"%s\" already exists", name);
 	TRY(prepared_create(session, request, &prepared));
 	prepared->name = arena_strdup(&prepared->arena, name);
+	struct error *error = memory_check_lasting();
+
+	if (error) {
+		prepared_release(session, prepared);
+		return error;
+	}
 	hash_table_insert(&session->statements, &prepared->link, hash_text(name));
 	return NULL;
 }

@@ -1,5 +1,6 @@
 #include "sql/run.h"
 
+#include "common/memory.h"
 #include "common/statistics.h"
 #include "common/task.h"
 #include "sql/prepared.h"
@@ -133,6 +134,7 @@ struct error *run_next(struct run *run, const struct value **row)
 		TRY(execution_next(run->execution, row));
 	}
 	run->has_begun = true;
+	TRY(memory_check());
 	return key_events_settle(&run->keys);
 }
 

@@ -1,6 +1,7 @@
 /* A session's life, and what it tells its client and other sessions. */
 #include "sql/session.h"
 
+#include "common/memory.h"
 #include "common/task.h"
 #include "sql/catalog/catalog.h"
 #include "sql/portal.h"
@@ -8,6 +9,7 @@
 static struct error *check_interrupts(void *session)
 {
 	task_yield_if_long();
+	TRY(memory_check());
 	return task_check_interrupt();
 }
 

@@ -52,7 +52,7 @@ static const char *parameter_text(struct arena *arena, const struct parameter_de
 {
 	char text[PARAMETER_TEXT_SIZE];
 
-	parameter_format(current_parameters(), parameter, text);
+	runtime_format_parameter(parameter, text);
 	return arena_strdup(arena, text);
 }
 

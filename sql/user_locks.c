@@ -1,5 +1,6 @@
 #include "sql/user_locks.h"
 
+#include "common/memory.h"
 #include "sql/dictionary/lock_names.h"
 #include "sql/session.h"
 
@@ -66,7 +67,14 @@ static struct error *acquire(struct user_locks *locks, struct resource_name name
 				 MAX_USER_LOCKS);
 	TRY(enqueue_acquire(&locks->group, name, mode, wait));
 	if (!lock) {
-		lock = NEW(struct user_lock);
+		lock = MEMORY_NEW(MEMORY_LOCKS, struct user_lock);
+		struct error *error = memory_check_lasting();
+
+		if (error) {
+			enqueue_release(&locks->group, name);
+			memory_free(lock);
+			return error;
+		}
 		lock->name = name;
 		hash_table_insert(&locks->held, &lock->link, hash_name(name));
 	}
@@ -90,7 +98,7 @@ static void settle(struct user_locks *locks, struct user_lock *lock)
 	enqueue_release(&locks->group, lock->name);
 	hash_table_remove(&locks->held, &lock->link);
 	list_remove(&lock->of_transaction);
-	free(lock);
+	memory_free(lock);
 }
 
 void user_locks_end_transaction(struct sql_session *session)

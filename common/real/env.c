@@ -1,11 +1,9 @@
-/* The operating system's env: its table, clocks, shared memory and log. */
+/* The operating system's env: its table, clocks and log. */
 #include <errno.h>
 #include <event2/thread.h>
 #include <fcntl.h>
-#include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/resource.h>
-#include <sys/shm.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -37,41 +35,6 @@ static void real_random(struct env *env, void *buffer, size_t size)
 		ASSERT(piece >= 0 || errno == EINTR);
 		done += MAX(piece, 0);
 	}
-}
-
-static struct error *no_shared_memory(int number, size_t size)
-{
-	struct error *error =
-		error_from_errno(number, "could not get %zu bytes of shared memory", size);
-
-	text_copy(error->sqlstate, sizeof(error->sqlstate), "53200");
-	return error_hint(error, "Make the SGA smaller, or raise kernel.shmmax and kernel.shmall.");
-}
-
-static struct error *real_map_shared(struct env *env, size_t size, void **memory, int *id)
-{
-	/* The sanitizers follow mmap and not shmat, so the segment replaces an ordinary mapping. */
-	void *place = mmap(NULL, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-	if (place == MAP_FAILED)
-		return no_shared_memory(errno, size);
-	*id = shmget(IPC_PRIVATE, size, IPC_CREAT | 0600);
-	bool attached = *id >= 0 && shmat(*id, place, SHM_REMAP) == place;
-	int number = errno;
-	if (*id >= 0)
-		shmctl(*id, IPC_RMID, NULL);
-	if (!attached) {
-		munmap(place, size);
-		return no_shared_memory(number, size);
-	}
-	madvise(place, size, MADV_HUGEPAGE);
-	*memory = place;
-	return NULL;
-}
-
-static void real_unmap_shared(struct env *env, void *memory, size_t size)
-{
-	munmap(memory, size);
 }
 
 static void real_log(struct env *env, const char *line, size_t size)

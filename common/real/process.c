@@ -80,6 +80,7 @@ struct error *real_identify(struct env *env)
 	if (!read_id("/etc/machine-id", env->machine_id))
 		memset(env->machine_id, 0, sizeof(env->machine_id));
 	gethostname(env->host_name, sizeof(env->host_name) - 1);
+	env->memory_size = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
 	env->processors = sched_getaffinity(0, sizeof(allowed), &allowed) == 0
 				  ? CPU_COUNT(&allowed)
 				  : sysconf(_SC_NPROCESSORS_ONLN);

@@ -121,6 +121,10 @@ struct error *real_connect(struct env *env, const char *host, uint16_t port, nan
 /* socket.c: takes over a non-blocking descriptor, and closes it on failure. */
 struct error *real_socket_adopt(int descriptor, bool is_listener, struct socket **adopted);
 
+/* shared_memory.c */
+struct error *real_map_shared(struct env *env, size_t size, void **memory, struct bytes *segments);
+void real_unmap_shared(struct env *env, void *memory, size_t size);
+
 /* process.c */
 struct error *real_identify(struct env *env);
 struct error *real_kill(struct env *env, const struct process_identity *process);

@@ -223,7 +223,7 @@ static void real_shutdown(struct socket *socket)
 	latch_release(&real->latch);
 }
 
-static void real_close(struct socket *socket)
+static void real_leave_worker(struct socket *socket)
 {
 	struct real_socket *real = real_of(socket);
 
@@ -232,6 +232,15 @@ static void real_close(struct socket *socket)
 		event_free(real->data_event);
 	if (real->state_event)
 		event_free(real->state_event);
+	real->data_event = real->state_event = NULL;
+	real->readable = true;
+}
+
+static void real_close(struct socket *socket)
+{
+	struct real_socket *real = real_of(socket);
+
+	real_leave_worker(socket);
 	if (real->duplicate >= 0)
 		close(real->duplicate);
 	close(real->descriptor);
@@ -247,6 +256,7 @@ static const struct socket_operations real_socket_operations = {
 	.has_hung_up = real_has_hung_up,
 	.shutdown = real_shutdown,
 	.close = real_close,
+	.leave_worker = real_leave_worker,
 };
 
 static void describe(struct net_address *address, int descriptor, bool of_peer)

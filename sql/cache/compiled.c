@@ -1,10 +1,13 @@
 #include "sql/cache/compiled.h"
 
+#include "common/memory.h"
+
 struct compiled *compiled_create(void)
 {
-	struct compiled *compiled = NEW(struct compiled);
+	struct compiled *compiled = MEMORY_NEW(MEMORY_LIBRARY_CACHE, struct compiled);
 
 	compiled->references = 1;
+	compiled->arena.use = MEMORY_LIBRARY_CACHE;
 	return compiled;
 }
 
@@ -20,7 +23,7 @@ void compiled_release(struct compiled *compiled)
 		return;
 	resolver_clear(&compiled->resolver);
 	arena_destroy(&compiled->arena);
-	free(compiled);
+	memory_free(compiled);
 }
 
 void format_sql_id(uint64_t hash, char text[SQL_ID_SIZE])

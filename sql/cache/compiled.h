@@ -38,7 +38,7 @@ struct compiled {
 	struct hash_link link;
 	struct list queue;
 	size_t size;
-	bool was_used;
+	bool is_kept;
 };
 
 struct compiled *compiled_create(void);

@@ -2,6 +2,9 @@
  * The library cache: the compiled statements that an instance's sessions share, within a bound on
  * their memory, and v$sql. It knows nothing of DDL. Whoever finds a statement checks that its
  * objects are current, and if not, shares a new compilation in its place. Nothing here waits.
+ *
+ * The least recently used statement ages out first, when the cache reaches its bound or the shared
+ * pool is full. One that someone holds a reference to is pinned, and does not.
  */
 #pragma once
 
@@ -24,5 +27,8 @@ struct compiled *library_cache_find(struct library_cache *cache, const struct st
 struct compiled *library_cache_share(struct library_cache *cache, const struct statement_key *key,
 				     const struct shape *shape, struct compiled *compiled);
 
-/* Forgets every statement. Those that are in use live on with their users. */
+/* Forgets every statement that is not kept. Those that are in use live on with their users. */
 void library_cache_flush(struct library_cache *cache);
+
+/* Pins the plans of a statement with no one using them, or ends that. False if it has none. */
+bool library_cache_keep(struct library_cache *cache, const char *sql_id, bool is_kept);

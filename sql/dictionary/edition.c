@@ -1,10 +1,14 @@
 #include "sql/dictionary/edition.h"
 
+#include "common/memory.h"
+
 struct edition *edition_create(const struct edition *fixed, uint64_t epoch)
 {
-	struct edition *edition = NEW(struct edition);
+	struct edition *edition = MEMORY_NEW(MEMORY_DICTIONARY, struct edition);
 
 	edition->references = 1;
+	edition->arena.use = MEMORY_DICTIONARY;
+	edition->names.use = edition->ids.use = edition->foreign_keys.use = MEMORY_DICTIONARY;
 	edition->fixed = fixed;
 	edition->epoch = epoch;
 	return edition;
@@ -75,7 +79,7 @@ void edition_release(struct edition *edition)
 	hash_table_destroy(&edition->names);
 	hash_table_destroy(&edition->ids);
 	arena_destroy(&edition->arena);
-	free(edition);
+	memory_free(edition);
 }
 
 static bool is_in_schema(const struct entry *entry, const char *schema)

@@ -1,6 +1,7 @@
 #include "sql/dictionary/object.h"
 
 #include "common/bytes.h"
+#include "common/memory.h"
 #include "sql/executor/index_key.h"
 
 enum {
@@ -247,9 +248,10 @@ Stored__Object *object_copy_definition(const struct object *object, struct arena
 
 struct object *object_create(void)
 {
-	struct object *object = NEW(struct object);
+	struct object *object = MEMORY_NEW(MEMORY_DICTIONARY, struct object);
 
 	object->references = 1;
+	object->arena.use = MEMORY_DICTIONARY;
 	return object;
 }
 
@@ -264,7 +266,7 @@ void object_release(struct object *object)
 	if (!object || atomic_fetch_sub(&object->references, 1) > 1)
 		return;
 	arena_destroy(&object->arena);
-	free(object);
+	memory_free(object);
 }
 
 bool definition_has_segment(const Stored__Object *definition, struct segment segment)

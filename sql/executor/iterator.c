@@ -1,4 +1,5 @@
 /* What is the same for every kind of node: creation, filters, interrupts and counting. */
+#include "common/memory.h"
 #include "common/runtime.h"
 #include "sql/executor/internal.h"
 
@@ -119,7 +120,7 @@ void close_iterators(struct execution *execution)
 
 size_t work_memory(void)
 {
-	return current_parameters()->work_mem;
+	return memory_work_share(current_parameters()->work_mem);
 }
 
 struct error *check_memory(size_t size, const char *what)

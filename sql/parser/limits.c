@@ -7,6 +7,7 @@
  */
 #include "sql/parser/limits.h"
 
+#include "common/memory.h"
 #include "common/task.h"
 #include "sql/parser/lexer.h"
 #include "sql/parser/parser.h"
@@ -161,5 +162,6 @@ struct error *check_text_limits(struct slice text)
 struct error *yield_and_check(void)
 {
 	task_yield_if_long();
+	TRY(memory_check());
 	return task_check_interrupt();
 }

@@ -187,10 +187,12 @@ static struct error *simulated_thread_start(struct env *env, const char *name, v
 	return NULL;
 }
 
-static struct error *simulated_map_shared(struct env *env, size_t size, void **memory, int *id)
+static struct error *simulated_map_shared(struct env *env, size_t size, void **memory,
+					  struct bytes *segments)
 {
 	*memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	*id = 0;
+	bytes_append(segments, &(struct shared_segment){.size = size},
+		     sizeof(struct shared_segment));
 	return *memory == MAP_FAILED ? error_from_errno(errno, "could not map the SGA") : NULL;
 }
 
