@@ -216,6 +216,7 @@ static int run_open_temporary(struct job *job)
 {
 	struct real_file *real = CONTAINER_OF(job, struct open_job, job)->real;
 
+	real->is_temporary = true;
 	real->descriptor = mkostemp((char *)real->file.path, O_CLOEXEC);
 	return real->descriptor < 0 || unlink(real->file.path) != 0 ? errno : 0;
 }

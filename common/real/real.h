@@ -40,6 +40,7 @@ struct transfer {
 struct real_file {
 	struct file file;
 	int descriptor;
+	bool is_temporary;
 	_Atomic bool holds_lock;
 	pthread_mutex_t extension;
 };

@@ -123,11 +123,22 @@ static struct error *transfer_error(const struct file *file, const struct transf
 	return error->number == ENODATA ? error_detail(error, "The file ends too early.") : error;
 }
 
+/* A temporary file is mostly in the kernel's cache, and a copy costs less than another thread. */
+static bool read_cached(const struct real_file *real, const struct io_extent *extent)
+{
+	return preadv2(real->descriptor, &(struct iovec){extent->data, extent->size}, 1,
+		       (off_t)extent->offset, RWF_NOWAIT) == (ssize_t)extent->size;
+}
+
 struct error *real_transfer(struct file *file, enum io_direction direction,
 			    const struct io_extent *extents, size_t count, unsigned flags,
 			    enum wait_event event)
 {
 	struct real_file *real = CONTAINER_OF(file, struct real_file, file);
+
+	if (real->is_temporary && direction == IO_READ && count == 1 && read_cached(real, extents))
+		return NULL;
+
 	const struct transfer model = {
 		.job.run = run_transfer,
 		.descriptor = real->descriptor,

@@ -1,6 +1,9 @@
 /* The views of pg_catalog that are meant for people: pg_tables, pg_settings and the like. */
+#include "sql/access.h"
 #include "sql/catalog/fixed.h"
+#include "sql/dictionary/column_statistics.h"
 #include "sql/portal.h"
+#include "sql/types/array.h"
 #include "storage/transaction/prepared.h"
 
 static struct error *read_settings(struct row_collector *rows)
@@ -88,6 +91,48 @@ static struct error *read_prepared_transactions(struct row_collector *rows)
 	return NULL;
 }
 
+static struct error *add_statistics(struct row_collector *rows, const struct relation *table,
+				    const struct column *column,
+				    const Stored__ColumnStatistics *statistics)
+{
+	struct value *shares = ARENA_ARRAY(rows->arena, struct value, statistics->n_common_shares);
+	struct call_context context = rows->session->context;
+	type_oid array = type_get(column->type)->array;
+	struct value frequencies = value_null();
+
+	context.arena = rows->arena;
+	for (size_t i = 0; i < statistics->n_common_shares; i++)
+		shares[i] = value_real(statistics->common_shares[i]);
+	if (statistics->n_common_shares > 0)
+		TRY(array_build(rows->arena, TYPE_FLOAT4, shares, statistics->n_common_shares,
+				&frequencies));
+	ADD_ROW(rows, value_string(USER_SCHEMA), value_string(table->name),
+		value_string(column->name), value_boolean(false),
+		value_real(statistics->null_share), value_integer(statistics->width),
+		value_real(statistics->distinct),
+		value_to_text(&context, array, statistics_array(statistics->common_values)),
+		frequencies, value_to_text(&context, array, statistics_array(statistics->bounds)),
+		value_real(statistics->correlation));
+	return NULL;
+}
+
+/* They hold values of the table, and so are only for those who may read it. */
+static struct error *read_statistics(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		const struct relation *table = &object->relation;
+		struct error *refusal = require_privilege(rows->session, object, PRIVILEGE_SELECT);
+
+		for (size_t i = 0; !refusal && i < table->column_count; i++) {
+			if (column_statistics(table, i))
+				TRY(add_statistics(rows, table, &table->columns[i],
+						   column_statistics(table, i)));
+		}
+		error_free(refusal);
+	}
+	return NULL;
+}
+
 const struct fixed_relation postgres_views[] = {
 	{"pg_settings", "name text, setting text, short_desc text", read_settings},
 	{"pg_tables",
@@ -105,5 +150,10 @@ const struct fixed_relation postgres_views[] = {
 	{"pg_prepared_xacts",
 	 "transaction text, gid text, prepared timestamptz, owner name, database name",
 	 read_prepared_transactions},
+	{"pg_stats",
+	 "schemaname name, tablename name, attname name, inherited bool, null_frac float4, "
+	 "avg_width int4, n_distinct float4, most_common_vals text, most_common_freqs _float4, "
+	 "histogram_bounds text, correlation float4",
+	 read_statistics},
 	{NULL},
 };

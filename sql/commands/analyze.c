@@ -1,62 +1,58 @@
 /*
- * ANALYZE, which records how many rows each table has, and VACUUM, which has nothing to do. Neither
- * is DDL: the estimate is committed on its own, and waits for no transaction.
+ * ANALYZE, which records statistics for the planner, and VACUUM, which has nothing to do. Neither
+ * is DDL: the statistics are committed on their own, and wait for no transaction.
  */
 #include "sql/commands/commands.h"
+#include "sql/commands/sample.h"
 #include "sql/dictionary/autonomous.h"
 
-/* A table with more rows is estimated from the blocks that hold these. */
-#define SAMPLE_ROWS 30000
+static struct error *describe_sample(const struct sample *sample, struct arena *arena,
+				     Stored__Object *definition)
+{
+	definition->table->row_estimate = sample->table_rows;
+	for (size_t i = 0; i < definition->n_columns; i++) {
+		Stored__Column *column = definition->columns[i];
 
-static struct error *estimate_rows(struct sql_session *session, struct autonomous *work,
-				   const struct heap *heap, uint64_t *estimate)
+		column->statistics = NULL;
+		if (sample->count > 0 && !column->dropped)
+			TRY(sample_summarize(sample, i, arena, &column->statistics));
+	}
+	return NULL;
+}
+
+static struct error *gather(struct sql_session *session, const struct relation *table,
+			    struct arena *arena, Stored__Object *definition)
 {
 	struct snapshot snapshot = snapshot_take(session->transaction.work);
-	struct segment_layout layout;
-	struct heap_scan *scan;
-	struct row row;
-	block_address block = 0;
-	uint64_t blocks = 0;
+	struct sample sample = {0};
+	struct error *error = sample_take(&sample, table, &snapshot);
 
-	TRY(heap_scan_open(heap, &snapshot, &work->arena, &scan));
-	for (*estimate = 0;; (*estimate)++) {
-		TRY(heap_scan_next(scan, &row));
-		if (!row.data.data)
-			return NULL;
-		if (row.address.block == block)
-			continue;
-		if (*estimate >= SAMPLE_ROWS)
-			break;
-		block = row.address.block;
-		blocks++;
-	}
-	TRY(segment_layout(session->sql->engine, heap->segment, &work->arena, &layout));
-	*estimate = *estimate * MAX(layout.used_blocks - 1, blocks) / blocks;
-	return NULL;
+	if (!error)
+		error = describe_sample(&sample, arena, definition);
+	sample_destroy(&sample);
+	return error;
 }
 
 static struct error *analyze(struct sql_session *session, struct autonomous *work,
 			     const struct resolver *resolver, const struct object *table)
 {
 	struct dictionary *dictionary = session->sql->dictionary;
-	uint64_t known = table->relation.row_estimate, estimate;
+	Stored__Object *definition = object_copy_definition(table, &work->arena);
 
-	/* A table that DDL changes meanwhile keeps the estimate that it has. */
+	/* A table that DDL changes meanwhile keeps the statistics that it has. */
 	TRY(lock_dependencies(session, resolver));
 	TRY(session_refresh(session));
 	if (table->obsolete)
 		return NULL;
-	TRY(estimate_rows(session, work, table->relation.heap, &estimate));
-	/* A small change is not worth the loss of every plan that uses the table. */
-	if (MAX(estimate, known) - MIN(estimate, known) <= known / 16)
+	TRY(gather(session, &table->relation, &work->arena, definition));
+	/* Writing them costs every plan that uses the table. */
+	if (slice_equal(object_pack(&work->arena, table->relation.id, table->version, definition),
+			table->row.data))
 		return NULL;
 	TRY(enqueue_acquire(&work->locks, DICTIONARY_LOCK, LOCK_EX, NULL));
 	TRY(dictionary_refresh_locked(dictionary, session->sid, &session->edition));
 	if (table->obsolete)
 		return NULL;
-
-	Stored__Object *definition = object_copy_definition(table, &work->arena);
-	definition->table->row_estimate = estimate;
 	return dictionary_write(dictionary, work->transaction, table->relation.id, table,
 				definition, &work->arena);
 }

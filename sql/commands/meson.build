@@ -6,6 +6,8 @@ sql_sources += files(
   'copy_from.c',
   'copy_to.c',
   'cursors.c',
+  'sample.c',
   'set.c',
+  'summarize.c',
   'system.c',
 )

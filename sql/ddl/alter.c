@@ -221,6 +221,7 @@ static struct error *change_type(struct ddl *ddl, struct change *table, uint32_t
 	TRY(ddl_draft(ddl, table, &request.relation));
 	column->type = request.type;
 	column->modifier = request.typmod;
+	column->statistics = NULL;
 	if (*column->default_text)
 		TRY(parse_expression(&ddl->arena, column->default_text, &old_default));
 	TRY(set_default(ddl, column, old_default));

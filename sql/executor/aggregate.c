@@ -3,12 +3,13 @@
  * to partitions on disk that are grouped afterwards.
  *
  * An aggregate with DISTINCT or ORDER BY sends its arguments through a sorter, behind the number of
- * their group, and takes them in order when the input has ended.
+ * their group, and takes them in order when that group's turn comes. So does one that keeps its
+ * inputs, such as string_agg, so that memory holds only one group's.
  */
 #include "sql/executor/internal.h"
 #include "sql/executor/key_table.h"
-#include "sql/executor/sorter.h"
 #include "sql/types/key.h"
+#include "storage/temporary/sorter.h"
 
 struct group {
 	uint64_t number;
@@ -16,13 +17,20 @@ struct group {
 	struct aggregate_state states[];
 };
 
+struct sorted_call {
+	struct sorter sorter;
+	struct record next;
+	bool has_next;
+};
+
 struct aggregate {
 	struct iterator base;
 	struct key_table groups;
 	struct partitions partitions;
 	struct spool_reader reader;
-	struct sorter *sorters; /* for each call */
-	struct value *values;	/* room for the keys, or for one call's arguments */
+	struct sorted_call **sorted; /* for each call; NULL if it takes rows as they come */
+	struct arena sorted_states;  /* for the current group */
+	struct value *values;	     /* room for the keys, or for one call's arguments */
 	struct bytes last_key;
 	struct key_entry *next;
 };
@@ -37,9 +45,10 @@ static struct group *group_of(struct key_entry *entry)
 	return (struct group *)entry->payload;
 }
 
-static bool needs_sorting(const struct row_call *call)
+static bool needs_sorting(const struct aggregate_node *node, const struct row_call *call)
 {
-	return call->distinct || call->order.count > 0;
+	return call->distinct || call->order.count > 0 ||
+	       (call->function->function->keeps_inputs && !node->is_total);
 }
 
 static struct error *pack_values(struct aggregate *aggregate, size_t count)
@@ -97,13 +106,15 @@ static struct error *find_group(struct aggregate *aggregate, struct key_entry **
 			      (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
 }
 
-static struct error *step(struct aggregate *aggregate, struct group *group, size_t call)
+static inline struct error *step(struct aggregate *aggregate, const struct row_call *call,
+				 const struct value *arguments, struct aggregate_state *state,
+				 struct arena *states)
 {
-	struct arena *states = &aggregate->groups.arena;
+	size_t size = states->size;
 
-	TRY(aggregate_step(node_of(aggregate)->calls[call]->function, &aggregate->base.context,
-			   aggregate->values, &group->states[call], states));
-	return check_memory(states->size, "The state of an aggregate");
+	TRY(aggregate_step(call->function, &aggregate->base.context, arguments, state, states));
+	return states->size == size ? NULL
+				    : check_memory(states->size, "The state of an aggregate");
 }
 
 static struct error *sort_arguments(struct aggregate *aggregate, const struct group *group,
@@ -112,6 +123,7 @@ static struct error *sort_arguments(struct aggregate *aggregate, const struct gr
 	const struct row_call *call = node_of(aggregate)->calls[i];
 	struct iterator *base = &aggregate->base;
 
+	TRY(evaluate_list(base->execution, &base->context, call->arguments, aggregate->values));
 	base->key.size = 0;
 	if (!node_of(aggregate)->is_total)
 		bytes_append_be64(&base->key, group->number);
@@ -119,17 +131,31 @@ static struct error *sort_arguments(struct aggregate *aggregate, const struct gr
 	if (call->distinct)
 		append_values(aggregate, call->arguments);
 	TRY(pack_values(aggregate, call->arguments.count));
-	return sorter_add(&aggregate->sorters[i],
+	return sorter_add(&aggregate->sorted[i]->sorter,
 			  (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
 }
 
-static struct error *add_row(struct aggregate *aggregate)
+static inline struct error *add_to_state(struct aggregate *aggregate, const struct row_call *call,
+					 struct aggregate_state *state)
+{
+	struct iterator *base = &aggregate->base;
+	struct expression_list arguments = call->arguments;
+	const struct value *values = aggregate->values;
+
+	if (arguments.count == 1 && expression_reads_slot(arguments.items[0]))
+		values = &base->execution->slots[arguments.items[0]->slot];
+	else if (arguments.count > 0)
+		TRY(evaluate_list(base->execution, &base->context, arguments, aggregate->values));
+	return step(aggregate, call, values, state, &aggregate->groups.arena);
+}
+
+static inline struct error *add_row(struct aggregate *aggregate)
 {
 	const struct aggregate_node *node = node_of(aggregate);
 	struct iterator *base = &aggregate->base;
 	struct key_entry *entry = aggregate->groups.first;
 
-	arena_reset(&base->arena);
+	begin_row(base);
 	if (!node->is_total)
 		TRY(find_group(aggregate, &entry));
 	for (size_t i = 0; entry && i < node->call_count; i++) {
@@ -140,40 +166,44 @@ static struct error *add_row(struct aggregate *aggregate)
 			TRY(test_condition(base->execution, call->filter, &counts));
 		if (!counts)
 			continue;
-		TRY(evaluate_list(base->execution, &base->context, call->arguments,
-				  aggregate->values));
-		TRY(needs_sorting(call) ? sort_arguments(aggregate, group_of(entry), i)
-					: step(aggregate, group_of(entry), i));
+		TRY(aggregate->sorted[i]
+			    ? sort_arguments(aggregate, group_of(entry), i)
+			    : add_to_state(aggregate, call, &group_of(entry)->states[i]));
 	}
 	return NULL;
 }
 
-static struct error *step_in_order(struct aggregate *aggregate, size_t i)
+static struct error *advance_sorted(struct sorted_call *sorted)
 {
-	const struct row_call *call = node_of(aggregate)->calls[i];
-	struct key_entry *entry = aggregate->groups.first;
-	struct bytes *last = &aggregate->last_key;
-	struct record record;
-	bool found;
+	return sorter_next(&sorted->sorter, &sorted->next, &sorted->has_next);
+}
 
-	TRY(sorter_finish(&aggregate->sorters[i]));
-	for (last->size = 0;;) {
+static struct error *step_in_order(struct aggregate *aggregate, struct group *group, size_t i)
+{
+	const struct aggregate_node *node = node_of(aggregate);
+	const struct row_call *call = node->calls[i];
+	struct sorted_call *sorted = aggregate->sorted[i];
+	struct bytes *last = &aggregate->last_key;
+
+	last->size = 0;
+	while (sorted->has_next &&
+	       (node->is_total || load_be64(sorted->next.key.data) == group->number)) {
+		struct record record = sorted->next;
+
+		if (!call->distinct || !slice_equal(record.key, bytes_slice(last))) {
+			last->size = 0;
+			bytes_append(last, record.key.data, record.key.size);
+			for (size_t j = 0; j < call->arguments.count; j++)
+				record.row.data =
+					unpack_value(record.row.data, &aggregate->values[j]);
+			begin_row(&aggregate->base);
+			TRY(step(aggregate, call, aggregate->values, &group->states[i],
+				 &aggregate->sorted_states));
+		}
 		TRY(execution_tick(aggregate->base.execution));
-		TRY(sorter_next(&aggregate->sorters[i], &record, &found));
-		if (!found)
-			return NULL;
-		if (call->distinct && slice_equal(record.key, bytes_slice(last)))
-			continue;
-		last->size = 0;
-		bytes_append(last, record.key.data, record.key.size);
-		while (!node_of(aggregate)->is_total &&
-		       group_of(entry)->number != load_be64(record.key.data))
-			entry = entry->next;
-		for (size_t j = 0; j < call->arguments.count; j++)
-			record.row.data = unpack_value(record.row.data, &aggregate->values[j]);
-		arena_reset(&aggregate->base.arena);
-		TRY(step(aggregate, group_of(entry), i));
+		TRY(advance_sorted(sorted));
 	}
+	return NULL;
 }
 
 static struct error *read_row(struct aggregate *aggregate, bool *found)
@@ -194,8 +224,8 @@ static struct error *fill_groups(struct aggregate *aggregate)
 
 	key_table_clear(&aggregate->groups);
 	for (size_t i = 0; i < node->call_count; i++) {
-		if (needs_sorting(node->calls[i]))
-			sorter_begin(&aggregate->sorters[i], work_memory(), 0);
+		if (aggregate->sorted[i])
+			sorter_begin(&aggregate->sorted[i]->sorter, work_memory(), 0);
 	}
 	aggregate->base.key.size = 0;
 	if (node->is_total)
@@ -207,8 +237,10 @@ static struct error *fill_groups(struct aggregate *aggregate)
 		TRY(add_row(aggregate));
 	}
 	for (size_t i = 0; i < node->call_count; i++) {
-		if (needs_sorting(node->calls[i]))
-			TRY(step_in_order(aggregate, i));
+		if (!aggregate->sorted[i])
+			continue;
+		TRY(sorter_finish(&aggregate->sorted[i]->sorter));
+		TRY(advance_sorted(aggregate->sorted[i]));
 	}
 	aggregate->next = aggregate->groups.first;
 	return NULL;
@@ -223,10 +255,13 @@ static struct error *aggregate_start(struct iterator *iterator)
 	if (!aggregate->values) {
 		size_t widest = node->keys.count;
 
-		for (size_t i = 0; i < node->call_count; i++)
+		aggregate->sorted = ARENA_ARRAY(arena, struct sorted_call *, node->call_count);
+		for (size_t i = 0; i < node->call_count; i++) {
 			widest = MAX(widest, node->calls[i]->arguments.count);
+			if (needs_sorting(node, node->calls[i]))
+				aggregate->sorted[i] = ARENA_NEW(arena, struct sorted_call);
+		}
 		aggregate->values = ARENA_ARRAY(arena, struct value, widest);
-		aggregate->sorters = ARENA_ARRAY(arena, struct sorter, node->call_count);
 	}
 	partitions_clear(&aggregate->partitions);
 	TRY(start_input(iterator));
@@ -246,10 +281,15 @@ static struct error *aggregate_next(struct iterator *iterator, bool *found)
 	if (!*found)
 		return NULL;
 
-	const struct group *group = group_of(aggregate->next);
+	struct group *group = group_of(aggregate->next);
 
 	aggregate->next = aggregate->next->next;
-	arena_reset(&iterator->arena);
+	arena_reset(&aggregate->sorted_states);
+	for (size_t i = 0; i < node->call_count; i++) {
+		if (aggregate->sorted[i])
+			TRY(step_in_order(aggregate, group, i));
+	}
+	begin_row(iterator);
 	unpack_slots(iterator->execution, node->key_slots, (struct slice){.data = group->keys});
 	for (size_t i = 0; i < node->call_count; i++)
 		TRY(aggregate_final(node->calls[i]->function, &iterator->context, &group->states[i],
@@ -261,8 +301,11 @@ static void aggregate_close(struct iterator *iterator)
 {
 	struct aggregate *aggregate = (struct aggregate *)iterator;
 
-	for (size_t i = 0; i < node_of(aggregate)->call_count; i++)
-		sorter_destroy(&aggregate->sorters[i]);
+	for (size_t i = 0; i < node_of(aggregate)->call_count; i++) {
+		if (aggregate->sorted[i])
+			sorter_destroy(&aggregate->sorted[i]->sorter);
+	}
+	arena_destroy(&aggregate->sorted_states);
 	key_table_destroy(&aggregate->groups);
 	partitions_clear(&aggregate->partitions);
 	spool_reader_destroy(&aggregate->reader);

@@ -169,7 +169,8 @@ static struct error *evaluate_simple(const struct evaluation *evaluation, struct
 	}
 }
 
-static struct error *compute(const struct evaluation *evaluation, struct value *result)
+__attribute__((noinline)) static struct error *compute(const struct evaluation *evaluation,
+						       struct value *result)
 {
 	enum expression_kind kind = evaluation->expression->kind;
 
@@ -216,14 +217,39 @@ static struct error *fill_cache(struct execution *execution, const struct expres
 	return check_memory(execution->arena->size, "What a statement computes only once");
 }
 
+static bool is_binary_call(const struct expression *expression)
+{
+	return expression->kind == EXPRESSION_CALL && expression->count == 2;
+}
+
+/* Operators are most of what is computed for each row, and so have a short way. */
+static inline struct error *evaluate_binary_call(struct execution *execution,
+						 const struct call_context *context,
+						 const struct expression *call,
+						 struct value *result)
+{
+	const struct function *function = call->function->function;
+	struct value operands[2];
+
+	TRY(evaluate(execution, context, call->arguments[0], &operands[0]));
+	TRY(evaluate(execution, context, call->arguments[1], &operands[1]));
+	if ((operands[0].is_null || operands[1].is_null) && !function->accepts_null) {
+		*result = value_null();
+		return NULL;
+	}
+	return function->body(&(struct call){context, call->function, operands}, result);
+}
+
 struct error *evaluate_computed(struct execution *execution, const struct call_context *context,
 				const struct expression *expression, struct value *result)
 {
+	if (!expression->cache && is_binary_call(expression))
+		return evaluate_binary_call(execution, context, expression, result);
 	if (!expression->cache)
 		return compute(&(struct evaluation){execution, context, expression}, result);
 	if (!execution->slots[expression->cache + 1].integer)
 		TRY(fill_cache(execution, expression));
-	*result = execution->slots[expression->cache];
+	copy_fields(result, &execution->slots[expression->cache]);
 	return NULL;
 }
 
@@ -238,10 +264,10 @@ struct error *evaluate_list(struct execution *execution, const struct call_conte
 struct error *evaluate_scalar(struct execution *execution, const struct expression *expression,
 			      struct value *result)
 {
-	struct arena_mark mark = arena_mark(&execution->scratch);
+	struct arena_mark mark = scratch_mark(execution);
 
 	TRY(evaluate(execution, &execution->context, expression, result));
-	arena_release(&execution->scratch, mark);
+	scratch_release(execution, mark);
 	return NULL;
 }
 

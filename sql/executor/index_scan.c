@@ -1,9 +1,9 @@
 /* Reads the rows in one range of an index, or in one for each value of a list. */
 #include "sql/executor/index_key.h"
 #include "sql/executor/internal.h"
-#include "sql/executor/sorter.h"
 #include "sql/types/array.h"
 #include "sql/types/key.h"
+#include "storage/temporary/sorter.h"
 
 #define KEY_BUFFER 64
 
@@ -206,7 +206,7 @@ static struct error *index_scan_next(struct iterator *iterator, bool *found)
 		scan->in_range = row.data.data && !range_of(scan)->is_single;
 	}
 	*found = row.data.data != NULL;
-	return *found ? load_row(iterator->execution, &iterator->node->scan, row) : NULL;
+	return *found ? load_row(iterator->execution, &iterator->node->scan, &row) : NULL;
 }
 
 static void index_scan_close(struct iterator *iterator)

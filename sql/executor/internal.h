@@ -3,9 +3,9 @@
 
 #include "common/clock.h"
 #include "sql/executor/executor.h"
-#include "sql/executor/spool.h"
 #include "sql/parser/limits.h"
 #include "sql/planner/node.h"
+#include "storage/temporary/spool.h"
 
 struct subquery_state;
 struct table_state;
@@ -53,14 +53,16 @@ struct execution {
  */
 struct iterator {
 	const struct iterator_methods *methods;
+	/* The method, wrapped in as much filtering, checking and timing as this node needs. */
+	struct error *(*next)(struct iterator *iterator, bool *found);
 	struct execution *execution;
 	const struct node *node;
 	struct arena arena;	     /* for the current row; the iterator resets it */
 	struct call_context context; /* with that arena */
 	struct bytes key, row;	     /* for make_record */
-	uint64_t rows;
 	uint64_t starts;
-	nanoseconds time; /* only under EXPLAIN ANALYZE */
+	uint64_t rows; /* these two only under EXPLAIN ANALYZE */
+	nanoseconds time;
 };
 
 struct iterator_methods {
@@ -81,15 +83,48 @@ extern const struct iterator_methods one_row_methods, table_scan_methods, index_
 
 MUST_USE struct error *node_start(struct execution *execution, const struct node *node);
 /* Not after it has found no row, unless it is started again. */
-MUST_USE struct error *node_next(struct execution *execution, const struct node *node, bool *found);
+MUST_USE static inline struct error *node_next(struct execution *execution, const struct node *node,
+					       bool *found)
+{
+	struct iterator *iterator = execution->iterators[node->number];
+
+	return iterator->next(iterator, found);
+}
+
 MUST_USE struct error *start_input(struct iterator *iterator);
-MUST_USE struct error *next_input(struct iterator *iterator, bool *found);
+
+MUST_USE static inline struct error *next_input(struct iterator *iterator, bool *found)
+{
+	return node_next(iterator->execution, iterator->node->input, found);
+}
+
+/* Frees what the iterator computed for its last row. */
+static inline void begin_row(struct iterator *iterator)
+{
+	if (iterator->arena.used > 0)
+		arena_reset(&iterator->arena);
+}
+
 void close_iterators(struct execution *execution);
 
 /* For each turn of a loop that may be long. */
 MUST_USE static inline struct error *execution_tick(struct execution *execution)
 {
-	return ++execution->ticks % 32 == 0 ? yield_and_check() : NULL;
+	return ++execution->ticks % 64 == 0 ? yield_and_check() : NULL;
+}
+
+/* As arena_mark and arena_release, with no call where a row needed no memory. */
+static inline struct arena_mark scratch_mark(const struct execution *execution)
+{
+	const struct arena *scratch = &execution->scratch;
+
+	return (struct arena_mark){scratch->chunk, scratch->used, scratch->children};
+}
+
+static inline void scratch_release(struct execution *execution, struct arena_mark mark)
+{
+	if (execution->scratch.used != mark.used || execution->scratch.chunk != mark.chunk)
+		arena_release(&execution->scratch, mark);
 }
 
 size_t work_memory(void);
@@ -97,6 +132,17 @@ size_t work_memory(void);
 MUST_USE struct error *check_memory(size_t size, const char *what);
 
 /* evaluate.c. Results are built in the context's arena. */
+
+/*
+ * A value is written field by field. One wide load of it just afterwards, as a struct's assignment
+ * makes, would stall until those stores have reached the cache.
+ */
+static inline void copy_fields(struct value *to, const struct value *from)
+{
+	to->integer = from->integer;
+	to->size = from->size;
+	to->is_null = from->is_null;
+}
 
 MUST_USE struct error *evaluate_computed(struct execution *execution,
 					 const struct call_context *context,
@@ -109,7 +155,7 @@ MUST_USE static inline struct error *evaluate(struct execution *execution,
 {
 	if (!expression_reads_slot(expression))
 		return evaluate_computed(execution, context, expression, result);
-	*result = execution->slots[expression->slot];
+	copy_fields(result, &execution->slots[expression->slot]);
 	return NULL;
 }
 
@@ -163,7 +209,7 @@ void close_tables(struct execution *execution);
 
 /* Puts a table's row in its source's slots. */
 MUST_USE struct error *load_row(struct execution *execution, const struct scan_node *scan,
-				struct row row);
+				const struct row *row);
 /* The same row again, from the slots of a source whose rows are written. */
 struct row row_in_slots(const struct execution *execution, const struct source *source);
 

@@ -30,12 +30,58 @@ static const struct iterator_methods *const methods_by_kind[NODE_KIND_COUNT] = {
 	[NODE_WRITE] = &write_methods,
 };
 
+/* A chain of WITH queries nests deeper than its text does. */
+static struct error *check_depth(const struct execution *execution)
+{
+	return check_stack(execution->statement->depth * STACK_PER_EXPRESSION);
+}
+
+static nanoseconds clock_if_analyzing(const struct execution *execution)
+{
+	return UNLIKELY(execution->plan->program->analyzes) ? time_now() : 0;
+}
+
+static struct error *next_plain(struct iterator *iterator, bool *found)
+{
+	TRY(execution_tick(iterator->execution));
+	return iterator->methods->next(iterator, found);
+}
+
+static struct error *next_filtered(struct iterator *iterator, bool *found)
+{
+	bool passes = false;
+
+	do {
+		TRY(next_plain(iterator, found));
+		if (*found)
+			TRY(test_condition(iterator->execution, iterator->node->filter, &passes));
+	} while (*found && !passes);
+	return NULL;
+}
+
+/* For the first row, and for every row under EXPLAIN ANALYZE. */
+static struct error *next_watched(struct iterator *iterator, bool *found)
+{
+	struct execution *execution = iterator->execution;
+	nanoseconds began = clock_if_analyzing(execution);
+	__auto_type next = iterator->node->filter ? next_filtered : next_plain;
+
+	TRY(check_depth(execution));
+	TRY(next(iterator, found));
+	iterator->rows += *found;
+	iterator->time += clock_if_analyzing(execution) - began;
+	if (*found && !execution->plan->program->analyzes)
+		iterator->next = next;
+	return NULL;
+}
+
 static struct iterator *create_iterator(struct execution *execution, const struct node *node)
 {
 	const struct iterator_methods *methods = methods_by_kind[node->kind];
 	struct iterator *iterator = arena_calloc(execution->arena, 1, methods->size);
 
 	iterator->methods = methods;
+	iterator->next = next_watched;
 	iterator->execution = execution;
 	iterator->node = node;
 	iterator->context = execution->context;
@@ -46,17 +92,6 @@ static struct iterator *create_iterator(struct execution *execution, const struc
 				  methods->arena_size);
 	execution->iterators[node->number] = iterator;
 	return iterator;
-}
-
-/* A chain of WITH queries nests deeper than its text does. */
-static struct error *check_depth(const struct execution *execution)
-{
-	return check_stack(execution->statement->depth * STACK_PER_EXPRESSION);
-}
-
-static nanoseconds clock_if_analyzing(const struct execution *execution)
-{
-	return UNLIKELY(execution->plan->program->analyzes) ? time_now() : 0;
 }
 
 struct error *node_start(struct execution *execution, const struct node *node)
@@ -74,33 +109,9 @@ struct error *node_start(struct execution *execution, const struct node *node)
 	return NULL;
 }
 
-struct error *node_next(struct execution *execution, const struct node *node, bool *found)
-{
-	struct iterator *iterator = execution->iterators[node->number];
-	nanoseconds began = clock_if_analyzing(execution);
-	bool passes = true;
-
-	if (iterator->rows == 0)
-		TRY(check_depth(execution));
-	do {
-		TRY(execution_tick(execution));
-		TRY(iterator->methods->next(iterator, found));
-		if (*found && node->filter)
-			TRY(test_condition(execution, node->filter, &passes));
-	} while (*found && !passes);
-	iterator->rows += *found;
-	iterator->time += clock_if_analyzing(execution) - began;
-	return NULL;
-}
-
 struct error *start_input(struct iterator *iterator)
 {
 	return node_start(iterator->execution, iterator->node->input);
-}
-
-struct error *next_input(struct iterator *iterator, bool *found)
-{
-	return node_next(iterator->execution, iterator->node->input, found);
 }
 
 void close_iterators(struct execution *execution)

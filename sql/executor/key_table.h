@@ -3,7 +3,7 @@
 
 #include "common/arena.h"
 #include "common/hash.h"
-#include "sql/executor/spool.h"
+#include "storage/temporary/spool.h"
 
 struct key_entry {
 	struct hash_link link;

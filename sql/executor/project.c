@@ -29,7 +29,7 @@ static struct error *values_next(struct iterator *iterator, bool *found)
 	*found = row < source->row_count;
 	if (!*found)
 		return NULL;
-	arena_reset(&iterator->arena);
+	begin_row(iterator);
 	return evaluate_list(iterator->execution, &iterator->context,
 			     (struct expression_list){source->cells + row * source->column_count,
 						      source->column_count},
@@ -46,7 +46,7 @@ static struct error *project_next(struct iterator *iterator, bool *found)
 	TRY(next_input(iterator, found));
 	if (!*found)
 		return NULL;
-	arena_reset(&iterator->arena);
+	begin_row(iterator);
 	return evaluate_list(iterator->execution, &iterator->context, project->expressions,
 			     &iterator->execution->slots[project->first_target]);
 }

@@ -82,13 +82,13 @@ void set_slots_null(struct execution *execution, struct slot_list slots)
 static struct error *append_key(struct execution *execution, const struct expression *expression,
 				unsigned order, struct bytes *key, bool *has_null)
 {
-	struct arena_mark mark = arena_mark(&execution->scratch);
+	struct arena_mark mark = scratch_mark(execution);
 	struct value value;
 
 	TRY(evaluate(execution, &execution->context, expression, &value));
 	key_append(key, expression->type, value, order);
 	*has_null |= value.is_null;
-	arena_release(&execution->scratch, mark);
+	scratch_release(execution, mark);
 	return check_size(key);
 }
 

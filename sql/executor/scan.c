@@ -3,19 +3,20 @@
 
 #define SLOT_BITS 16
 
-struct error *load_row(struct execution *execution, const struct scan_node *scan, struct row row)
+struct error *load_row(struct execution *execution, const struct scan_node *scan,
+		       const struct row *row)
 {
 	const struct source *source = scan->source;
 
 	if (source->is_written) {
 		execution->slots[source_address_slot(source)] =
-			value_integer((int64_t)row.address.block << SLOT_BITS | row.address.slot);
+			value_integer((int64_t)row->address.block << SLOT_BITS | row->address.slot);
 		execution->slots[source_bytes_slot(source)] =
-			value_bytes(row.data.data, row.data.size);
+			value_bytes(row->data.data, row->data.size);
 	}
 	if (scan->wanted == 0)
 		return NULL;
-	return row_decode(&source->relation->layout, row.data, scan->wanted,
+	return row_decode(&source->relation->layout, row->data, scan->wanted,
 			  &execution->slots[source->first_column]);
 }
 
@@ -47,7 +48,7 @@ static struct error *table_scan_next(struct iterator *iterator, bool *found)
 
 	TRY(heap_scan_next(((struct table_scan *)iterator)->scan, &row));
 	*found = row.data.data != NULL;
-	return *found ? load_row(iterator->execution, &iterator->node->scan, row) : NULL;
+	return *found ? load_row(iterator->execution, &iterator->node->scan, &row) : NULL;
 }
 
 const struct iterator_methods table_scan_methods = {

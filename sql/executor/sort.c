@@ -1,6 +1,6 @@
 /* Sorting, and what is done with sorted rows: DISTINCT ON, INTERSECT and EXCEPT. */
 #include "sql/executor/internal.h"
-#include "sql/executor/sorter.h"
+#include "storage/temporary/sorter.h"
 
 struct sort {
 	struct iterator base;

@@ -2,9 +2,11 @@
  * Subqueries within expressions. A correlated one runs each time it is evaluated. Any other runs
  * once: its value is cached like any invariant, or for ANY and ALL its rows are kept here.
  */
+#include "common/statistics.h"
 #include "sql/executor/internal.h"
 #include "sql/executor/key_table.h"
 #include "sql/types/array.h"
+#include "storage/temporary/key_file.h"
 
 struct subquery_state {
 	struct spool rows;
@@ -14,6 +16,7 @@ struct subquery_state {
 	/* For IN: the two sides of its equalities, the subquery's second. */
 	struct expression_list sides[2];
 	struct key_table keys;
+	struct key_file more_keys;    /* once the table is full */
 	struct spool rows_with_nulls; /* which are not among the keys */
 };
 
@@ -32,6 +35,18 @@ static void find_sides(struct execution *execution, const struct subquery *subqu
 				    tests.items[i / 2]->arguments[i % 2]);
 }
 
+static struct error *keep_key(struct subquery_state *state, struct slice key)
+{
+	if (state->more_keys.count == 0) {
+		if (key_table_memory(&state->keys) <= work_memory()) {
+			key_table_add(&state->keys, key, 0);
+			return NULL;
+		}
+		stat_add(STAT_HASH_SPILLS, 1);
+	}
+	return key_file_add(&state->more_keys, (struct record){.key = key}, work_memory() / 2);
+}
+
 static struct error *keep_row(struct execution *execution, const struct subquery *subquery,
 			      struct subquery_state *state)
 {
@@ -41,8 +56,7 @@ static struct error *keep_row(struct execution *execution, const struct subquery
 		TRY(encode_keys(execution, state->sides[1], &state->buffer, &has_null));
 		if (key_table_find(&state->keys, bytes_slice(&state->buffer)))
 			return NULL;
-		key_table_add(&state->keys, bytes_slice(&state->buffer), 0);
-		TRY(check_memory(key_table_memory(&state->keys), "The result of an IN subquery"));
+		TRY(keep_key(state, bytes_slice(&state->buffer)));
 	}
 	if (has_null)
 		TRY(spool_slots(execution, &state->rows_with_nulls, subquery->plan->slots,
@@ -59,11 +73,14 @@ static struct error *keep_rows(struct execution *execution, const struct subquer
 	state->rows.memory = state->rows_with_nulls.memory = work_memory();
 	if (subquery->kind == SUBQUERY_ANY)
 		find_sides(execution, subquery, state);
+	/* Beside a hash table, they are read only for a NULL. */
+	if (state->sides[0].count > 0)
+		state->rows.memory = state->rows_with_nulls.memory = work_memory() / 8;
 	TRY(node_start(execution, subquery->plan));
 	for (;;) {
 		TRY(node_next(execution, subquery->plan, &found));
 		if (!found)
-			return NULL;
+			return key_file_seal(&state->more_keys);
 		TRY(keep_row(execution, subquery, state));
 	}
 }
@@ -100,12 +117,16 @@ static struct error *test_kept_rows(struct execution *execution, const struct su
 
 	struct subquery_state *state = execution->subqueries[subquery->number];
 	bool is_hashed = state->sides[0].count > 0;
-	bool has_null = false;
+	bool has_null = false, found = false;
 
 	if (is_hashed) {
 		TRY(encode_keys(execution, state->sides[0], &state->buffer, &has_null));
 		*result = value_boolean(true);
 		if (!has_null && key_table_find(&state->keys, bytes_slice(&state->buffer)))
+			return NULL;
+		if (!has_null)
+			TRY(key_file_has(&state->more_keys, bytes_slice(&state->buffer), &found));
+		if (found)
 			return NULL;
 	}
 	/* When the hash table has no match, only a NULL on either side can make it unknown. */
@@ -192,5 +213,6 @@ void close_subqueries(struct execution *execution)
 		spool_reader_destroy(&state->reader);
 		bytes_destroy(&state->buffer);
 		key_table_destroy(&state->keys);
+		key_file_destroy(&state->more_keys);
 	}
 }

@@ -1,10 +1,19 @@
-/* Window functions. The input is sorted, and one partition at a time is held in memory, unless the
- * functions only number the rows. */
+/*
+ * Window functions. The input is sorted, and one partition at a time is stored, unless the
+ * functions only number the rows. A large partition goes to disk, where each function has readers
+ * of its own, since each moves through it at its own distance from the current row.
+ */
 #include "sql/executor/internal.h"
 
 struct window_row {
-	const uint8_t *data;
+	uint64_t position; /* of its data */
+	uint64_t size;
 	int64_t group; /* of peers, from 0 */
+};
+
+struct partition_reader {
+	struct spool_reader rows, data;
+	struct spool_reader groups[2]; /* for a frame's start, and for its end */
 };
 
 /* The rows from `start` up to, and without, `end`. */
@@ -17,6 +26,7 @@ struct running {
 	struct frame frame;
 	struct aggregate_state state;
 	struct arena *arena;
+	struct partition_reader reader;
 };
 
 struct windowing {
@@ -25,12 +35,14 @@ struct windowing {
 	bool has_ahead;
 	struct bytes order_key, last_order_key;
 
-	struct arena partition;
-	struct window_row *rows;
-	int64_t *group_starts;
+	struct spool rows;	   /* of struct window_row */
+	struct spool data;	   /* their packed slots */
+	struct spool group_starts; /* of int64_t: the first row of each group of peers */
 	size_t row_count, group_count;
-	int64_t current;
-	struct running *running; /* for each call */
+	int64_t current, current_group;
+	struct partition_reader reader;	      /* for the current row */
+	struct running *running;	      /* for each call */
+	struct partition_reader *call_reader; /* of the call that is being computed */
 
 	bool only_numbers;
 	struct bytes last_partition_key;
@@ -59,45 +71,98 @@ static bool renew_key(struct bytes *last, struct slice key)
 	return true;
 }
 
+static void start_reader(struct windowing *windowing, struct partition_reader *reader)
+{
+	spool_reader_start(&reader->rows, &windowing->rows);
+	spool_reader_start(&reader->data, &windowing->data);
+	spool_reader_start(&reader->groups[0], &windowing->group_starts);
+	spool_reader_start(&reader->groups[1], &windowing->group_starts);
+}
+
+static void destroy_reader(struct partition_reader *reader)
+{
+	spool_reader_destroy(&reader->rows);
+	spool_reader_destroy(&reader->data);
+	spool_reader_destroy(&reader->groups[0]);
+	spool_reader_destroy(&reader->groups[1]);
+}
+
+static struct error *store_row(struct windowing *windowing, struct slice data)
+{
+	int64_t number = (int64_t)windowing->row_count++;
+
+	if (renew_key(&windowing->last_order_key, bytes_slice(&windowing->order_key)) ||
+	    number == 0) {
+		windowing->group_count++;
+		TRY(spool_append_item(&windowing->group_starts, &number, sizeof(number)));
+	}
+
+	struct window_row row = {spool_size(&windowing->data), data.size,
+				 (int64_t)windowing->group_count - 1};
+
+	TRY(spool_append_item(&windowing->rows, &row, sizeof(row)));
+	return spool_append_item(&windowing->data, data.data, data.size);
+}
+
 static struct error *read_partition(struct windowing *windowing)
 {
-	struct arena *arena = &windowing->partition;
-	struct slice key = windowing->ahead.key;
-
-	arena_reset(arena);
-	key.data = arena_memdup(arena, key.data, key.size);
+	spool_clear(&windowing->rows);
+	spool_clear(&windowing->data);
+	spool_clear(&windowing->group_starts);
 	windowing->row_count = windowing->group_count = 0;
 	windowing->current = 0;
-	while (windowing->has_ahead && slice_equal(windowing->ahead.key, key)) {
-		struct slice row = windowing->ahead.row;
-
-		if (renew_key(&windowing->last_order_key, bytes_slice(&windowing->order_key)) ||
-		    windowing->row_count == 0)
-			APPEND(arena, windowing->group_starts, windowing->group_count,
-			       (int64_t)windowing->row_count);
-		APPEND(arena, windowing->rows, windowing->row_count,
-		       (struct window_row){arena_memdup(arena, row.data, row.size),
-					   (int64_t)windowing->group_count - 1});
-		TRY(check_memory(arena->size, "A window's partition"));
+	renew_key(&windowing->last_partition_key, windowing->ahead.key);
+	while (windowing->has_ahead &&
+	       slice_equal(windowing->ahead.key, bytes_slice(&windowing->last_partition_key))) {
+		TRY(store_row(windowing, windowing->ahead.row));
 		TRY(read_ahead(windowing));
 	}
-	for (size_t i = 0; i < windowing->base.node->window->call_count; i++)
+	start_reader(windowing, &windowing->reader);
+	for (size_t i = 0; i < windowing->base.node->window->call_count; i++) {
 		windowing->running[i].frame.start = -1;
+		start_reader(windowing, &windowing->running[i].reader);
+	}
 	return NULL;
 }
 
-static void visit_row(struct windowing *windowing, int64_t row)
+static struct error *find_row(struct partition_reader *reader, int64_t number,
+			      struct window_row *row)
 {
+	const uint8_t *item;
+
+	TRY(spool_read_item(&reader->rows, (uint64_t)number * sizeof(*row), sizeof(*row), &item));
+	memcpy(row, item, sizeof(*row));
+	return NULL;
+}
+
+/* Puts a row in its slots. Its values last until the same reader visits another. */
+static struct error *visit_row(struct windowing *windowing, struct partition_reader *reader,
+			       int64_t number)
+{
+	struct window_row row;
+	const uint8_t *data;
+
+	if (number == windowing->current)
+		reader = &windowing->reader;
+	TRY(find_row(reader, number, &row));
+	TRY(spool_read_item(&reader->data, row.position, row.size, &data));
 	unpack_slots(windowing->base.execution, windowing->base.node->input->slots,
-		     (struct slice){.data = windowing->rows[row].data});
+		     slice_of(data, row.size));
+	return NULL;
 }
 
 /* The first row of a group of peers; for one outside the partition, the nearer end. */
-static int64_t group_start(const struct windowing *windowing, int64_t group)
+static struct error *find_group(const struct windowing *windowing, struct spool_reader *reader,
+				int64_t group, int64_t *start)
 {
-	if (group >= (int64_t)windowing->group_count)
-		return (int64_t)windowing->row_count;
-	return windowing->group_starts[MAX(group, 0)];
+	const uint8_t *item;
+
+	*start = group <= 0 ? 0 : (int64_t)windowing->row_count;
+	if (group <= 0 || group >= (int64_t)windowing->group_count)
+		return NULL;
+	TRY(spool_read_item(reader, (uint64_t)group * sizeof(*start), sizeof(*start), &item));
+	memcpy(start, item, sizeof(*start));
+	return NULL;
 }
 
 static struct error *find_bound(struct windowing *windowing, const struct window_call *call,
@@ -121,10 +186,10 @@ static struct error *find_bound(struct windowing *windowing, const struct window
 	int64_t step =
 		MIN(offset.integer, count) * (bound->kind == FRAME_PRECEDING ? -1 : 1) + is_end;
 
-	*position =
-		call->counts_rows
-			? MAX(0, MIN(windowing->current + step, count))
-			: group_start(windowing, windowing->rows[windowing->current].group + step);
+	if (!call->counts_rows)
+		return find_group(windowing, &windowing->call_reader->groups[is_end],
+				  windowing->current_group + step, position);
+	*position = MAX(0, MIN(windowing->current + step, count));
 	return NULL;
 }
 
@@ -146,7 +211,7 @@ static struct error *add_to_aggregate(struct windowing *windowing, const struct 
 		ARENA_ARRAY(&execution->scratch, struct value, call->arguments.count);
 	bool counts;
 
-	visit_row(windowing, running->frame.end++);
+	TRY(visit_row(windowing, &running->reader, running->frame.end++));
 	TRY(test_condition(execution, call->filter, &counts));
 	if (counts) {
 		TRY(evaluate_list(execution, &execution->context, call->arguments, arguments));
@@ -177,7 +242,7 @@ static struct error *compute_aggregate(struct windowing *windowing, const struct
 static struct error *argument_at(struct windowing *windowing, const struct window_call *call,
 				 size_t argument, int64_t row, struct value *result)
 {
-	visit_row(windowing, row);
+	TRY(visit_row(windowing, windowing->call_reader, row));
 	return evaluate(windowing->base.execution, &windowing->base.context,
 			call->call.arguments.items[argument], result);
 }
@@ -243,23 +308,25 @@ static struct error *compute_bucket(struct windowing *windowing, const struct wi
 	return NULL;
 }
 
-static struct value compute_rank(const struct windowing *windowing, enum window_function kind)
+static struct error *compute_rank(const struct windowing *windowing, enum window_function kind,
+				  struct value *result)
 {
-	int64_t group = windowing->rows[windowing->current].group;
 	double count = (double)windowing->row_count;
+	int64_t before;
 
-	switch (kind) {
-	case WINDOW_ROW_NUMBER:
-		return value_integer(windowing->current + 1);
-	case WINDOW_RANK:
-		return value_integer(group_start(windowing, group) + 1);
-	case WINDOW_DENSE_RANK:
-		return value_integer(group + 1);
-	case WINDOW_PERCENT_RANK:
-		return value_real((double)group_start(windowing, group) / MAX(count - 1, 1));
-	default:
-		return value_real((double)group_start(windowing, group + 1) / count);
+	if (kind == WINDOW_ROW_NUMBER || kind == WINDOW_DENSE_RANK) {
+		before = kind == WINDOW_ROW_NUMBER ? windowing->current : windowing->current_group;
+		*result = value_integer(before + 1);
+		return NULL;
 	}
+	TRY(find_group(windowing, &windowing->call_reader->groups[0],
+		       windowing->current_group + (kind == WINDOW_CUME_DIST), &before));
+	if (kind == WINDOW_RANK)
+		*result = value_integer(before + 1);
+	else
+		*result = value_real((double)before /
+				     (kind == WINDOW_CUME_DIST ? count : MAX(count - 1, 1)));
+	return NULL;
 }
 
 static struct error *compute_call(struct windowing *windowing, size_t index)
@@ -267,6 +334,7 @@ static struct error *compute_call(struct windowing *windowing, size_t index)
 	const struct window_call *call = windowing->base.node->window->calls[index];
 	struct value *result = &windowing->base.execution->slots[call->call.result->slot];
 
+	windowing->call_reader = &windowing->running[index].reader;
 	switch (call->kind) {
 	case WINDOW_AGGREGATE:
 		return compute_aggregate(windowing, call, &windowing->running[index], result);
@@ -280,8 +348,7 @@ static struct error *compute_call(struct windowing *windowing, size_t index)
 	case WINDOW_NTH_VALUE:
 		return compute_from_frame(windowing, call, result);
 	default:
-		*result = compute_rank(windowing, call->kind);
-		return NULL;
+		return compute_rank(windowing, call->kind, result);
 	}
 }
 
@@ -332,6 +399,8 @@ static struct error *window_start(struct iterator *iterator)
 	}
 	windowing->current = 0;
 	windowing->row_count = 0;
+	windowing->data.memory = work_memory() / 2;
+	windowing->rows.memory = windowing->group_starts.memory = work_memory() / 4;
 	windowing->only_numbers = only_numbers_rows(iterator->node->window);
 	memset(windowing->numbers, 0, sizeof(windowing->numbers));
 	TRY(start_input(iterator));
@@ -341,6 +410,7 @@ static struct error *window_start(struct iterator *iterator)
 static struct error *window_next(struct iterator *iterator, bool *found)
 {
 	struct windowing *windowing = (struct windowing *)iterator;
+	struct window_row row;
 
 	if (windowing->only_numbers)
 		return number_next_row(windowing, found);
@@ -349,10 +419,13 @@ static struct error *window_next(struct iterator *iterator, bool *found)
 	*found = windowing->current < (int64_t)windowing->row_count;
 	if (!*found)
 		return NULL;
+	TRY(find_row(&windowing->reader, windowing->current, &row));
+	windowing->current_group = row.group;
 	arena_reset(&iterator->arena);
 	for (size_t i = 0; i < iterator->node->window->call_count; i++)
 		TRY(compute_call(windowing, i));
-	visit_row(windowing, windowing->current++);
+	TRY(visit_row(windowing, &windowing->reader, windowing->current));
+	windowing->current++;
 	return NULL;
 }
 
@@ -363,7 +436,12 @@ static void window_close(struct iterator *iterator)
 	bytes_destroy(&windowing->order_key);
 	bytes_destroy(&windowing->last_partition_key);
 	bytes_destroy(&windowing->last_order_key);
-	arena_destroy(&windowing->partition);
+	spool_destroy(&windowing->rows);
+	spool_destroy(&windowing->data);
+	spool_destroy(&windowing->group_starts);
+	destroy_reader(&windowing->reader);
+	for (size_t i = 0; i < iterator->node->window->call_count; i++)
+		destroy_reader(&windowing->running[i].reader);
 }
 
 const struct iterator_methods window_methods = {.size = sizeof(struct windowing),

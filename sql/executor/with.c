@@ -1,6 +1,6 @@
 /* The queries of a WITH clause. Each is run only as far as its readers have read. */
 #include "sql/executor/internal.h"
-#include "sql/executor/key_table.h"
+#include "sql/executor/key_set.h"
 #include "sql/types/key.h"
 
 struct table_state {
@@ -139,7 +139,7 @@ struct recursion {
 	struct iterator base;
 	const struct node *term; /* the one being read */
 	struct spool found;	 /* in this round */
-	struct key_table seen;	 /* for UNION without ALL */
+	struct key_set seen;	 /* for UNION without ALL */
 };
 
 static struct error *recursion_start(struct iterator *iterator)
@@ -149,7 +149,7 @@ static struct error *recursion_start(struct iterator *iterator)
 	recursion->term = iterator->node->input;
 	recursion->found.memory = work_memory();
 	spool_clear(&recursion->found);
-	key_table_clear(&recursion->seen);
+	key_set_destroy(&recursion->seen);
 	return start_input(iterator);
 }
 
@@ -171,15 +171,15 @@ static struct error *check_is_new(struct recursion *recursion, bool *is_new)
 {
 	struct iterator *base = &recursion->base;
 	const struct source *source = base->node->source;
+	bool is_known;
 
 	base->key.size = 0;
 	for (size_t i = 0; i < source->column_count; i++)
 		key_append(&base->key, source->set.columns[0][i]->type,
 			   base->execution->slots[source->first_column + i], 0);
-	*is_new = !key_table_find(&recursion->seen, bytes_slice(&base->key));
-	if (*is_new)
-		key_table_add(&recursion->seen, bytes_slice(&base->key), 0);
-	return check_memory(key_table_memory(&recursion->seen), "The result of a recursive UNION");
+	TRY(key_set_has(&recursion->seen, bytes_slice(&base->key), &is_known));
+	*is_new = !is_known;
+	return is_known ? NULL : key_set_add(&recursion->seen, bytes_slice(&base->key));
 }
 
 static struct error *recursion_next(struct iterator *iterator, bool *found)
@@ -202,7 +202,7 @@ static struct error *recursion_next(struct iterator *iterator, bool *found)
 static void recursion_close(struct iterator *iterator)
 {
 	spool_destroy(&((struct recursion *)iterator)->found);
-	key_table_destroy(&((struct recursion *)iterator)->seen);
+	key_set_destroy(&((struct recursion *)iterator)->seen);
 }
 
 const struct iterator_methods recursion_methods = {.size = sizeof(struct recursion),

@@ -3,7 +3,7 @@
  * the snapshot: if none of the columns by which the statement found it has changed, the statement
  * goes on with the row as it is now. If one has, or the row is gone, it must be restarted.
  */
-#include "sql/executor/key_table.h"
+#include "sql/executor/key_set.h"
 #include "sql/executor/writer.h"
 
 /* Unwinds the iterators. execution_next then drops the error. */
@@ -52,21 +52,10 @@ struct write_iterator {
 	bool must_restore;
 	/*
 	 * A join may bring a row twice. The heap notices that by the row's bytes, so the rows that
-	 * an update left as they were are remembered here, in bitmaps of neighbours.
+	 * an update left as they were are remembered here, by their addresses.
 	 */
-	struct key_table unchanged;
+	struct key_set unchanged;
 };
-
-static uint64_t *unchanged_bits(struct write_iterator *write, struct row_address address, bool adds)
-{
-	uint64_t neighbourhood = (uint64_t)address.block << 16 | address.slot / 64;
-	struct slice key = slice_of(&neighbourhood, sizeof(neighbourhood));
-	struct key_entry *entry = key_table_find(&write->unchanged, key);
-
-	if (!entry && adds)
-		entry = key_table_add(&write->unchanged, key, sizeof(uint64_t));
-	return entry ? entry->payload : NULL;
-}
 
 static bool is_row_unchanged(const struct writer *writer)
 {
@@ -127,17 +116,18 @@ static struct error *change_row(struct writer *writer, bool *has_written)
 static struct error *update_joined_row(struct write_iterator *write, bool *has_written)
 {
 	struct writer *writer = write->writer;
-	struct row_address address = row_in_slots(writer->execution, writer->write->target).address;
-	const uint64_t *bits = unchanged_bits(write, address, false);
-	uint64_t bit = UINT64_C(1) << address.slot % 64;
+	int64_t address =
+		writer->execution->slots[source_address_slot(writer->write->target)].integer;
+	struct slice key = slice_of(&address, sizeof(address));
+	bool was_visited;
 
 	*has_written = false;
-	if (bits && (*bits & bit))
+	TRY(key_set_has(&write->unchanged, key, &was_visited));
+	if (was_visited)
 		return NULL;
 	TRY(change_row(writer, has_written));
-	if (*has_written && is_row_unchanged(writer))
-		*unchanged_bits(write, address, true) |= bit;
-	return check_memory(key_table_memory(&write->unchanged), "The list of updated rows");
+	return *has_written && is_row_unchanged(writer) ? key_set_add(&write->unchanged, key)
+							: NULL;
 }
 
 static struct error *write_next(struct iterator *iterator, bool *found)
@@ -171,7 +161,7 @@ static struct error *write_next(struct iterator *iterator, bool *found)
 static void write_close(struct iterator *iterator)
 {
 	writer_destroy(((struct write_iterator *)iterator)->writer);
-	key_table_destroy(&((struct write_iterator *)iterator)->unchanged);
+	key_set_destroy(&((struct write_iterator *)iterator)->unchanged);
 }
 
 const struct iterator_methods write_methods = {.size = sizeof(struct write_iterator),

@@ -368,17 +368,20 @@ static const struct function rows[] = {
 	 TYPE_TEXT,
 	 {TYPE_TEXT, TYPE_TEXT},
 	 AGGREGATE(append_string, kept_value),
-	 .accepts_null = true},
+	 .accepts_null = true,
+	 .keeps_inputs = true},
 	{"string_agg",
 	 TYPE_BYTEA,
 	 {TYPE_BYTEA, TYPE_BYTEA},
 	 AGGREGATE(append_string, kept_value),
-	 .accepts_null = true},
+	 .accepts_null = true,
+	 .keeps_inputs = true},
 	{"array_agg",
 	 TYPE_ANYARRAY,
 	 {TYPE_ANYELEMENT},
 	 AGGREGATE(append_element, collected_array),
-	 .accepts_null = true},
+	 .accepts_null = true,
+	 .keeps_inputs = true},
 };
 
 FUNCTION_TABLE(aggregate_functions, rows);

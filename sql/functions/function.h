@@ -89,6 +89,7 @@ struct function {
 	enum comparison comparison;
 	bool accepts_null; /* if not, it is strict: NULL in gives NULL out, no row, or no step */
 	bool is_variadic;  /* the last argument may be repeated */
+	bool keeps_inputs; /* an aggregate whose state grows with each row */
 	int variant;	   /* for a body that serves several rows */
 	const char *const *names;    /* of the arguments, if they can be given by name */
 	const char *const *defaults; /* per argument, a text form, or NULL if it is required */

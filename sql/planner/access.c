@@ -4,9 +4,12 @@
 #include "sql/types/key.h"
 
 #define UNKNOWN_ROWS 1000
-#define LIST_LENGTH 10 /* the guess for IN and ANY */
-#define DESCENT_COST 4 /* costs are in rows of a table scan */
+
+/* Costs are in rows of a table scan. */
+#define DESCENT_COST 8
 #define FETCH_COST 2
+#define SCATTER_COST 2.5 /* more, if the table's order has nothing to do with the index's */
+#define SORT_COST 3
 
 /* A condition that an index could answer: "column <comparison> value". */
 struct term {
@@ -20,6 +23,7 @@ struct term {
 };
 
 struct search {
+	struct planner *planner;
 	const struct source *source;
 	struct term *terms;
 	size_t term_count;
@@ -33,6 +37,7 @@ struct path {
 	bool is_single;
 	bool is_ordered;
 	bool backward;
+	bool is_guess; /* its rows do not follow from statistics */
 	double rows;
 	double cost;
 };
@@ -54,22 +59,6 @@ static bool is_known_before(const struct source *source, struct expression *valu
 {
 	return !(value->traits & TRAIT_VOLATILE) &&
 	       !expression_reads_columns(value, source->first_slot, source->end_slot);
-}
-
-static enum comparison mirrored(enum comparison comparison)
-{
-	switch (comparison) {
-	case COMPARISON_LESS:
-		return COMPARISON_GREATER;
-	case COMPARISON_LESS_EQUAL:
-		return COMPARISON_GREATER_EQUAL;
-	case COMPARISON_GREATER:
-		return COMPARISON_LESS;
-	case COMPARISON_GREATER_EQUAL:
-		return COMPARISON_LESS_EQUAL;
-	default:
-		return comparison;
-	}
 }
 
 /* The equality of "column IN (SELECT ...)", if the subquery's rows are the same for every row. */
@@ -102,7 +91,7 @@ static bool read_term(const struct source *source, struct expression *condition,
 		if (find_column(source, test->arguments[side], &term->column) &&
 		    is_known_before(source, term->value))
 			return true;
-		term->comparison = mirrored(term->comparison);
+		term->comparison = comparison_mirrored(term->comparison);
 	}
 	return false;
 }
@@ -178,21 +167,90 @@ static bool gives_order(const struct search *search, struct path *path, struct s
 	return true;
 }
 
-static void estimate_path(struct path *path)
+static size_t list_terms(const struct path *path, const struct term **terms)
 {
-	size_t matched = path->equal_count + (path->list != NULL);
-	double descents = path->list ? LIST_LENGTH : 1;
-	double rows = relation_rows(path->index->table);
+	const struct term *last[] = {path->list, path->low, path->high};
+	size_t count = 0;
 
-	for (size_t i = 0; i < matched; i++)
-		rows *= i == 0 ? 0.01 : 0.1;
-	rows *= (path->low ? 0.3 : 1) * (path->high ? 0.3 : 1);
-	rows = path->index->unique && matched == path->index->column_count ? 1 : 1 + rows;
-	path->rows = descents * rows;
-	path->cost = descents * DESCENT_COST + path->rows * FETCH_COST;
+	for (size_t i = 0; i < path->equal_count; i++)
+		terms[count++] = path->equal[i];
+	for (size_t i = 0; i < ARRAY_SIZE(last); i++) {
+		if (last[i])
+			terms[count++] = last[i];
+	}
+	return count;
 }
 
-/* With no figures on how values are spread, an index that any condition fits beats a scan. */
+static double count_descents(const struct term *list)
+{
+	if (!list)
+		return 1;
+	if (list->choices.count > 0)
+		return (double)list->choices.count;
+	return list->condition->kind == EXPRESSION_ANY ? length_of_list(list->value) : LIST_LENGTH;
+}
+
+static double guess_share(const struct path *path, double descents)
+{
+	double share = descents * (path->low ? 0.3 : 1) * (path->high ? 0.3 : 1);
+
+	for (size_t i = 0; i < path->equal_count + (path->list != NULL); i++)
+		share *= i == 0 ? 0.01 : 0.1;
+	return MIN(share, 1);
+}
+
+static double share_of_path(const struct search *search, struct path *path, double descents)
+{
+	struct estimator estimator = estimator_of(search->planner);
+	const struct term *terms[INDEX_MAX_COLUMNS + 1];
+	struct expression *conditions[INDEX_MAX_COLUMNS + 1];
+	struct expression_list list = {conditions, 0};
+	double share = 1;
+
+	for (size_t i = 0, count = list_terms(path, terms); i < count; i++) {
+		struct distribution column = distribution_of(path->index->table, terms[i]->column);
+		struct expression *condition = terms[i]->condition;
+
+		if (!column.is_known) {
+			path->is_guess = true;
+			return guess_share(path, descents);
+		}
+		if (condition && condition->kind != EXPRESSION_SUBQUERY) {
+			conditions[list.count++] = condition;
+			continue;
+		}
+		path->is_guess = true;
+		share *= MIN(descents / column.distinct, 1);
+	}
+	share *= estimate_share(&estimator, list);
+	path->is_guess |= estimator.has_guessed;
+	return share;
+}
+
+static void estimate_path(const struct search *search, struct path *path)
+{
+	const struct index *index = path->index;
+	struct distribution first = distribution_of(index->table, index->columns[0].column);
+	double scatter = first.is_known ? 1 - first.correlation * first.correlation : 0;
+	double descents = count_descents(path->list);
+
+	if (index->unique && path->equal_count + (path->list != NULL) == index->column_count)
+		path->rows = descents;
+	else
+		path->rows =
+			1 + relation_rows(index->table) * share_of_path(search, path, descents);
+	path->cost = descents * DESCENT_COST + path->rows * (FETCH_COST + scatter * SCATTER_COST);
+}
+
+/* A table may have grown since it was analyzed, so an index gives way only where that is clear. */
+static bool loses_to_scan(const struct path *path)
+{
+	double sorting = path->is_ordered ? path->rows * SORT_COST : 0;
+
+	return !path->is_guess && path->rows > FEW_ROWS &&
+	       path->cost > relation_rows(path->index->table) + sorting;
+}
+
 static struct path choose_path(const struct search *search, const struct wanted_order *order)
 {
 	const struct relation *relation = search->source->relation;
@@ -204,11 +262,13 @@ static struct path choose_path(const struct search *search, const struct wanted_
 		match_columns(search, &path);
 		path.is_single = path.index->unique && path.equal_count == path.index->column_count;
 		path.is_ordered = order && gives_order(search, &path, order->keys);
-		estimate_path(&path);
 
 		bool stops_early = path.is_ordered && order->is_limited;
 
 		if (!path.equal_count && !path.list && !path.low && !path.high && !stops_early)
+			continue;
+		estimate_path(search, &path);
+		if (!stops_early && loses_to_scan(&path))
 			continue;
 		if (path.is_ordered)
 			path.cost *= stops_early ? 0.05 : 0.9;
@@ -257,7 +317,7 @@ static struct search begin_search(struct planner *planner, const struct source *
 				  struct expression_list conditions)
 {
 	const struct relation *relation = source->relation;
-	struct search search = {.source = source};
+	struct search search = {.planner = planner, .source = source};
 	struct term term;
 
 	for (size_t i = 0; i < conditions.count; i++) {
@@ -271,20 +331,6 @@ static struct search begin_search(struct planner *planner, const struct source *
 				    relation->indexes[j].columns[0].column);
 	}
 	return search;
-}
-
-static size_t list_terms(const struct path *path, const struct term **terms)
-{
-	const struct term *last[] = {path->list, path->low, path->high};
-	size_t count = 0;
-
-	for (size_t i = 0; i < path->equal_count; i++)
-		terms[count++] = path->equal[i];
-	for (size_t i = 0; i < ARRAY_SIZE(last); i++) {
-		if (last[i])
-			terms[count++] = last[i];
-	}
-	return count;
 }
 
 /* The conditions that the path does not answer. */
@@ -306,6 +352,15 @@ static struct expression_list left_over(struct planner *planner, const struct pa
 	return rest;
 }
 
+static double rows_passing(struct planner *planner, const struct path *path,
+			   struct expression_list rest)
+{
+	/* An OR that the index serves is tested again, but must not count twice. */
+	if (path->list && !path->list->condition)
+		return path->rows;
+	return path->rows * selectivity(planner, rest);
+}
+
 struct access_estimate estimate_access(struct planner *planner, const struct source *source,
 				       struct expression_list conditions)
 {
@@ -314,7 +369,7 @@ struct access_estimate estimate_access(struct planner *planner, const struct sou
 
 	return (struct access_estimate){
 		.cost = path.cost,
-		.rows = path.rows * selectivity(left_over(planner, &path, conditions)),
+		.rows = rows_passing(planner, &path, left_over(planner, &path, conditions)),
 		.uses_index = path.index != NULL,
 	};
 }
@@ -363,7 +418,9 @@ struct node *plan_access(struct planner *planner, const struct source *source,
 	node->scan.source = source;
 	node->slots = source_slots(planner, source);
 	node->filter = expression_all_of(planner->arena, rest);
-	node->rows = MAX(1, path.rows * selectivity(rest));
+	node->rows = MAX(1, rows_passing(planner, &path, rest));
+	if (!path.is_single)
+		note_assumptions(planner, source, conditions);
 	for (size_t i = 0; i < source->column_count; i++) {
 		if (planner->statement->slots[source->first_column + i].is_read)
 			node->scan.wanted = i + 1;

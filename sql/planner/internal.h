@@ -3,11 +3,18 @@
 
 #include "sql/planner/node.h"
 
+#define LIST_LENGTH 10 /* the guess for IN and ANY */
+#define FEW_ROWS 100   /* below this, how many there are makes no difference to a plan */
+
 struct planner {
 	struct arena *arena;
 	struct arena scratch;
 	struct program *program;
 	struct statement *statement;
+	const struct shape *shape; /* may be NULL */
+	struct expression *
+		*definitions; /* by slot: the output that a subquery's column stands for */
+	bool has_joins;	      /* so far */
 };
 
 /* An order that the rows of FROM would best come in. */
@@ -29,8 +36,59 @@ struct slot_list source_slots(struct planner *planner, const struct source *sour
 /* Puts the expressions in consecutive slots, which are then all that a row consists of. */
 struct node *project_into(struct planner *planner, struct node *input,
 			  struct expression *const *expressions, size_t count, slot_number first);
+
+/* distribution.c */
+
+/* A column's statistics. Shares are of all the table's rows. */
+struct distribution {
+	bool is_known; /* if not, the rest is zero */
+	type_oid type;
+	double present;	 /* the share that is not NULL */
+	double uncommon; /* the part of that which has none of the common values */
+	double distinct;
+	double correlation;
+	struct value common, bounds; /* arrays, or NULL */
+	const float *common_shares;
+	size_t common_count;
+};
+
+struct distribution distribution_of(const struct relation *relation, size_t column);
+double share_equal(const struct distribution *column, struct value value);
+double share_below(struct arena *arena, const struct distribution *column, struct value value,
+		   bool or_equal);
+
+/* selectivity.c and peek.c */
+
+struct estimator {
+	const struct statement *statement;
+	struct expression *const *definitions; /* may be NULL */
+	const struct shape *shape;
+	struct arena *arena;
+	bool has_read_literal; /* of the shape */
+	bool has_guessed;      /* at where a range ends */
+};
+
+struct estimator estimator_of(struct planner *planner);
+/* Lets estimates see through the subqueries in a FROM clause to the tables' columns. */
+void note_definitions(struct planner *planner, const struct source *source);
+struct distribution find_distribution(const struct estimator *estimator,
+				      struct expression *expression);
 /* The share of rows that are thought to pass. */
-double selectivity(struct expression_list conditions);
+double estimate_share(struct estimator *estimator, struct expression_list conditions);
+double selectivity(struct planner *planner, struct expression_list conditions);
+double count_groups(struct planner *planner, struct expression_list keys, double rows);
+double length_of_list(struct expression *list);
+/* The one that means the same with its sides exchanged. */
+enum comparison comparison_mirrored(enum comparison comparison);
+/* Fails if the value cannot be known while planning. */
+bool peek_value(struct estimator *estimator, struct expression *expression, struct value *value);
+
+/* assumptions.c */
+
+/* Of the conditions with which a relation is read. */
+void note_assumptions(struct planner *planner, const struct source *source,
+		      struct expression_list conditions);
+bool assumptions_hold(const struct program *program, const struct shape *shape);
 
 /* stages.c */
 

@@ -205,28 +205,51 @@ static struct expression_list both(struct planner *planner, struct expression_li
 	return list;
 }
 
-/* An equality is taken to match a key of the smaller table. Returns 0 if there is none. */
-static double distinct_keys(const struct block *block, const struct item *item,
-			    struct expression_list conditions)
+/* The share of pairs that meet an equality. With no statistics, it matches the smaller table's key.
+ */
+static double share_of_equality(const struct block *block, const struct item *item,
+				struct expression *condition, struct expression *sides[2],
+				double *largest)
 {
-	double distinct = 0;
+	struct estimator estimator = estimator_of(block->planner);
+	item_set others = items_of(block, sides[0]);
+	double smallest = item->size;
+
+	for (size_t i = 0; i < block->count; i++) {
+		if (others & only(i)) {
+			smallest = MIN(smallest, block->items[i].size);
+			*largest = MAX(*largest, block->items[i].size);
+		}
+	}
+	if (find_distribution(&estimator, sides[0]).is_known ||
+	    find_distribution(&estimator, sides[1]).is_known)
+		return estimate_share(&estimator, (struct expression_list){&condition, 1});
+	return 1 / smallest;
+}
+
+/* The share of all pairs that match. `has_key` tells whether a hash table can find them. */
+static double share_of_pairs(const struct block *block, const struct item *item,
+			     struct expression_list conditions, bool *has_key)
+{
+	struct expression_list rest = {0};
+	double share = 1, least = 1, largest = item->size;
 
 	for (size_t i = 0; i < conditions.count; i++) {
 		struct expression *sides[2];
 
-		if (!split_equality(conditions.items[i], item->source, sides))
+		if (!split_equality(conditions.items[i], item->source, sides)) {
+			expression_list_add(&block->planner->scratch, &rest, conditions.items[i]);
 			continue;
-
-		item_set others = items_of(block, sides[0]);
-		double size = item->size;
-
-		for (size_t j = 0; j < block->count; j++) {
-			if (others & only(j))
-				size = MIN(size, block->items[j].size);
 		}
-		distinct = MAX(distinct, size);
+
+		double part = share_of_equality(block, item, conditions.items[i], sides, &largest);
+
+		share *= part;
+		least = MIN(least, part);
 	}
-	return distinct;
+	*has_key = rest.count < conditions.count;
+	/* The columns of a composite key are far from independent. */
+	return MIN(MAX(share, 1 / largest), least) * selectivity(block->planner, rest);
 }
 
 static struct step estimate_step(const struct block *block, item_set joined, double rows,
@@ -236,12 +259,13 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 	struct arena_mark mark = arena_mark(&planner->scratch);
 	const struct item *item = &block->items[next];
 	struct expression_list conditions = join_conditions(block, joined, next);
-	double distinct = distinct_keys(block, item, conditions);
+	bool has_key;
+	double share = share_of_pairs(block, item, conditions, &has_key);
 	double pairs = rows * item->alone.rows;
 	struct step step = {
 		.loops = item->is_lateral,
-		.cost = item->alone.cost + 2 * item->alone.rows + (distinct > 0 ? rows : pairs),
-		.rows = distinct > 0 ? pairs / distinct : pairs * selectivity(conditions),
+		.cost = item->alone.cost + 2 * item->alone.rows + (has_key ? rows : pairs),
+		.rows = pairs * share,
 	};
 
 	if (item->is_lateral)
@@ -292,8 +316,9 @@ static struct error *complete_order(const struct block *block, size_t *order, do
 	return NULL;
 }
 
-/* The item with the fewest rows among those that can come first and have not been tried. */
-static bool next_start(const struct block *block, item_set *tried, size_t *start)
+/* The item with the fewest rows, or the most, of those that can come first and are not yet tried.
+ */
+static bool next_start(const struct block *block, bool wants_most, item_set *tried, size_t *start)
 {
 	bool found = false;
 
@@ -302,7 +327,7 @@ static bool next_start(const struct block *block, item_set *tried, size_t *start
 
 		if (item->is_optional || item->needs || (*tried & only(i)))
 			continue;
-		if (!found || item->alone.rows < block->items[*start].alone.rows)
+		if (!found || (item->alone.rows < block->items[*start].alone.rows) != wants_most)
 			*start = i;
 		found = true;
 	}
@@ -317,7 +342,9 @@ static struct error *choose_order(const struct block *block, size_t *best)
 	double least = 0, cost;
 	item_set tried = 0;
 
-	for (size_t i = 0; i < STARTS_TRIED && next_start(block, &tried, &order[0]); i++) {
+	/* The largest is tried too: only the first item needs neither a hash table nor an index. */
+	for (size_t i = 0;
+	     i <= STARTS_TRIED && next_start(block, i == STARTS_TRIED, &tried, &order[0]); i++) {
 		TRY(complete_order(block, order, &cost));
 		if (i == 0 || cost < least) {
 			least = cost;
@@ -428,6 +455,8 @@ struct error *plan_from(struct planner *planner, struct source *source,
 	flatten(&block, source);
 	if (block.count > MAX_JOINED)
 		return too_many_joins();
+	planner->has_joins |= block.count > 1;
+	note_definitions(planner, source);
 	/* Conditions with subqueries cost the most, and so are tested last. */
 	for (unsigned dear = 0; dear <= TRAIT_SUBQUERY; dear += TRAIT_SUBQUERY) {
 		for (size_t i = 0; i < block.where.count; i++) {

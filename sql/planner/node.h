@@ -112,5 +112,7 @@ struct program {
 	struct statement statement;
 	const struct node *root;
 	size_t node_count;
+	struct assumption *assumptions; /* about its literals */
+	size_t assumption_count;
 	bool analyzes; /* EXPLAIN ANALYZE */
 };

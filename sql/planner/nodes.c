@@ -64,20 +64,3 @@ struct node *project_into(struct planner *planner, struct node *input,
 	node->slots = slot_range(planner, first, count);
 	return node;
 }
-
-double selectivity(struct expression_list conditions)
-{
-	double share = 1;
-
-	for (size_t i = 0; i < conditions.count; i++) {
-		enum comparison comparison = expression_comparison(conditions.items[i]);
-
-		if (comparison == COMPARISON_EQUAL)
-			share *= 0.01;
-		else if (conditions.items[i]->kind == EXPRESSION_ANY)
-			share *= 0.05;
-		else if (comparison != COMPARISON_NOT_EQUAL)
-			share *= 0.3;
-	}
-	return share;
-}

@@ -36,10 +36,16 @@ static struct error *plan_all_queries(struct planner *planner)
 	return NULL;
 }
 
-static struct error *plan_program(struct arena *arena, struct program *program)
+static struct error *plan_program(const struct plan_request *request, struct program *program)
 {
-	struct planner planner = {
-		.arena = arena, .program = program, .statement = &program->statement};
+	struct planner planner = {.arena = request->arena,
+				  .program = program,
+				  .statement = &program->statement,
+				  .shape = request->shape};
+
+	planner.definitions =
+		ARENA_ARRAY(&planner.scratch, struct expression *, program->statement.slot_count);
+
 	struct error *error = plan_all_queries(&planner);
 
 	arena_destroy(&planner.scratch);
@@ -158,7 +164,7 @@ struct error *plan_statement(const struct plan_request *request, const PgQuery__
 		statement = explain->query;
 	}
 	TRY(bind_statement(request, statement, &program->statement));
-	TRY(plan_program(request->arena, program));
+	TRY(plan_program(request, program));
 	*plan = describe(request->arena, program, command);
 	return NULL;
 }
@@ -174,7 +180,7 @@ bool plan_fits_literals(const struct plan *plan, const struct shape *shape)
 		    !slice_equal(statement->pinned[i], shape->literals[i].text))
 			return false;
 	}
-	return true;
+	return plan->program->assumption_count == 0 || assumptions_hold(plan->program, shape);
 }
 
 struct error *plan_expression(const struct plan_request *request,

@@ -183,6 +183,6 @@ struct error *plan_source(struct planner *planner, struct source *source,
 	else
 		*node = plan_stored_rows(planner, source);
 	add_filter(planner, *node, expression_all_of(planner->arena, conditions));
-	(*node)->rows *= selectivity(conditions);
+	(*node)->rows *= selectivity(planner, conditions);
 	return NULL;
 }

@@ -110,7 +110,7 @@ static struct node *plan_grouping(struct planner *planner, const struct query *q
 	node->slots =
 		slots_joined(planner, key_slots,
 			     slots_of_calls(planner, query->aggregates, query->aggregate_count));
-	node->rows = key_slots.count ? MAX(1, input->rows / 10) : 1;
+	node->rows = count_groups(planner, query->group_keys, input->rows);
 	return add_filter(planner, node, query->having);
 }
 
@@ -161,6 +161,7 @@ static struct node *plan_outputs(struct planner *planner, const struct query *qu
 		return node;
 	node = new_node(planner, NODE_AGGREGATE, node);
 	node->aggregate.key_slots = node->slots;
+	node->rows = count_groups(planner, outputs, node->rows);
 	for (size_t i = 0; i < outputs.count; i++)
 		expression_list_add(planner->arena, &node->aggregate.keys,
 				    expression_of_slot(planner->arena, EXPRESSION_COLUMN,

@@ -72,7 +72,7 @@ struct slice row_encode(struct arena *arena, const struct row_layout *layout,
 }
 
 /* SIZE_MAX if the row ends inside the length. */
-static size_t read_length(struct slice row, size_t *at)
+static inline size_t read_length(struct slice row, size_t *at)
 {
 	size_t length = 0;
 
@@ -100,14 +100,20 @@ struct error *row_decode(const struct row_layout *layout, struct slice row, size
 
 	size_t count = load_le16(row.data);
 	size_t at = header_size(count);
+	const type_oid *types = layout->types;
 
-	for (size_t i = 0; i < MIN(wanted, count); i++) {
-		if (row.data[COUNT_SIZE + i / 8] >> (i % 8) & 1) {
+	for (size_t i = 0, stored = MIN(wanted, count); i < stored; i++) {
+		if (UNLIKELY(row.data[COUNT_SIZE + i / 8] >> (i % 8) & 1)) {
 			values[i] = value_null();
 			continue;
 		}
+		if (types[i] == TYPE_INT4 && row.size - at >= sizeof(int32_t)) {
+			values[i] = value_integer((int32_t)load_le32(row.data + at));
+			at += sizeof(int32_t);
+			continue;
+		}
 
-		const struct type *type = type_get(layout->types[i]);
+		const struct type *type = types_by_oid[types[i]];
 		size_t size = type->stored_size > 0 ? type->stored_size : read_length(row, &at);
 
 		if (size > row.size - at)

@@ -1,11 +1,16 @@
-/* Builds an index: the table's entries are sorted in runs of bounded size, and added in order. */
+/*
+ * Builds an index. Entries are added in order, a batch at a time, so that each leaf is written
+ * once: as they come for as long as the table has them in order, and the rest after a sort.
+ */
+#include "common/runtime.h"
 #include "common/task.h"
 #include "storage/btree/cursor.h"
 #include "storage/btree/grow.h"
 #include "storage/space/allocator.h"
+#include "storage/temporary/sorter.h"
 #include "storage/transaction/state.h"
 
-#define RUN_MEMORY (32 * MIB)
+#define BATCH_MEMORY (256 * KIB)
 
 struct build {
 	struct engine *engine;
@@ -14,7 +19,10 @@ struct build {
 	struct arena scan;
 	struct arena scratch;
 	struct arena keys;
-	struct bytes run; /* of struct entry */
+	struct bytes batch; /* of struct entry */
+	struct bytes last_key;
+	bool is_sorting;
+	struct sorter sorter;
 };
 
 static struct error *create_root(struct build *build)
@@ -41,24 +49,79 @@ static int compare_entries(const void *left, const void *right)
 {
 	struct position position = position_of(*(const struct entry *)right);
 
-	task_yield_if_long();
 	return entry_compare(*(const struct entry *)left, &position);
 }
 
-static struct error *add_run(struct build *build)
+static struct error *add_batch(struct build *build)
 {
-	struct entry *entries = (struct entry *)build->run.data;
-	size_t count = build->run.size / sizeof(*entries);
+	struct entry *entries = (struct entry *)build->batch.data;
+	size_t count = build->batch.size / sizeof(*entries);
 	size_t sorted = 1;
 
+	/* Equal keys are in the order of the table's extents, which need not be that of addresses.
+	 */
 	while (sorted < count && compare_entries(&entries[sorted - 1], &entries[sorted]) < 0)
 		sorted++;
 	if (sorted < count)
 		qsort(entries, count, sizeof(*entries), compare_entries);
 	TRY(grow_load(build->engine, build->tree, entries, count));
-	build->run.size = 0;
+	build->batch.size = 0;
 	arena_reset(&build->keys);
-	return NULL;
+	return task_check_interrupt();
+}
+
+static struct error *add_in_order(struct build *build, struct slice key, struct row_address address)
+{
+	struct entry entry = {slice_of(arena_memdup(&build->keys, key.data, key.size), key.size),
+			      address};
+
+	bytes_append(&build->batch, &entry, sizeof(entry));
+	return build->batch.size + build->keys.size >= BATCH_MEMORY ? add_batch(build) : NULL;
+}
+
+static struct error *add_entry(struct build *build, struct slice key, struct row_address address)
+{
+	if (!build->is_sorting && slice_compare(bytes_slice(&build->last_key), key) <= 0) {
+		build->last_key.size = 0;
+		bytes_append(&build->last_key, key.data, key.size);
+		return add_in_order(build, key, address);
+	}
+	if (!build->is_sorting) {
+		build->is_sorting = true;
+		sorter_begin(&build->sorter, current_parameters()->work_mem, 0);
+		/* What is still in the batch would otherwise have to make room for the rest. */
+		for (size_t at = 0; at < build->batch.size; at += sizeof(struct entry)) {
+			const struct entry *entry = (const void *)(build->batch.data + at);
+
+			TRY(add_entry(build, entry->key, entry->row));
+		}
+		build->batch.size = 0;
+		arena_reset(&build->keys);
+	}
+
+	uint8_t row[sizeof(address.block) + sizeof(address.slot)];
+
+	store_le32(row, address.block);
+	store_le16(row + sizeof(address.block), address.slot);
+	return sorter_add(&build->sorter, (struct record){key, slice_of(row, sizeof(row))});
+}
+
+static struct error *add_sorted(struct build *build)
+{
+	struct record record;
+	bool found;
+
+	TRY(sorter_finish(&build->sorter));
+	for (;;) {
+		TRY(sorter_next(&build->sorter, &record, &found));
+		if (!found)
+			return NULL;
+
+		struct row_address address = {load_le32(record.row.data),
+					      load_le16(record.row.data + sizeof(address.block))};
+
+		TRY(add_in_order(build, record.key, address));
+	}
 }
 
 static struct error *add_rows(struct build *build)
@@ -72,19 +135,17 @@ static struct error *add_rows(struct build *build)
 	for (;;) {
 		TRY(heap_scan_next(scan, &row));
 		if (!row.data.data)
-			return add_run(build);
+			break;
 		arena_reset(&build->scratch);
 		TRY(tree->key_of(tree->context, row.data, &build->scratch, &key));
 		if (!key.bytes.data)
 			continue;
 		TRY(key_check_size(key.bytes));
-		struct entry entry = {key.bytes, row.address};
-
-		entry.key.data = arena_memdup(&build->keys, key.bytes.data, key.bytes.size);
-		bytes_append(&build->run, &entry, sizeof(entry));
-		if (build->run.size + build->keys.size >= RUN_MEMORY)
-			TRY(add_run(build));
+		TRY(add_entry(build, key.bytes, row.address));
 	}
+	if (build->is_sorting)
+		TRY(add_sorted(build));
+	return add_batch(build);
 }
 
 /* Every entry of a new index is alive, so equal neighbours are duplicates. */
@@ -135,6 +196,8 @@ struct error *btree_build(const struct btree *tree, const struct snapshot *snaps
 	arena_destroy(&build.scan);
 	arena_destroy(&build.scratch);
 	arena_destroy(&build.keys);
-	bytes_destroy(&build.run);
+	bytes_destroy(&build.batch);
+	bytes_destroy(&build.last_key);
+	sorter_destroy(&build.sorter);
 	return error;
 }

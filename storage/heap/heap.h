@@ -41,6 +41,12 @@ struct heap_scan;
 MUST_USE struct error *heap_scan_open(const struct heap *heap, const struct snapshot *snapshot,
 				      struct arena *arena, struct heap_scan **scan);
 
+/*
+ * Before the first row: makes it read at most `blocks` blocks, one from each stretch of the table.
+ * Returns the length of a stretch.
+ */
+uint32_t heap_scan_thin_out(struct heap_scan *scan, uint32_t blocks);
+
 /* The row's bytes last until the next call. Yields and checks for interrupts between blocks. */
 MUST_USE struct error *heap_scan_next(struct heap_scan *scan, struct row *row);
 

@@ -1,4 +1,5 @@
 /* Scans a table, fetches single rows, and checks its blocks. */
+#include "common/hash.h"
 #include "common/runtime.h"
 #include "common/statistics.h"
 #include "storage/heap/chain.h"
@@ -34,6 +35,7 @@ struct heap_scan {
 	struct snapshot snapshot;
 	struct block_walk walk;
 	bool large;
+	uint32_t stretch; /* if more than 1, only one block of so many is read */
 	block_address block;
 	struct versions versions;
 	uint16_t slot;
@@ -59,6 +61,25 @@ struct error *heap_scan_open(const struct heap *heap, const struct snapshot *sna
 			   &(*scan)->walk.layout));
 	(*scan)->large = !heap->cache && is_large((*scan)->walk.layout.used_blocks);
 	return NULL;
+}
+
+uint32_t heap_scan_thin_out(struct heap_scan *scan, uint32_t blocks)
+{
+	scan->stretch = scan->walk.layout.used_blocks / blocks + 1;
+	return scan->stretch;
+}
+
+static struct extent next_blocks(struct heap_scan *scan)
+{
+	for (;;) {
+		struct extent blocks = walk_on(&scan->walk);
+		uint32_t number = scan->walk.passed;
+
+		if (scan->stretch <= 1 || !blocks.blocks)
+			return blocks;
+		if (hash_integer(number / scan->stretch) % scan->stretch == number % scan->stretch)
+			return (struct extent){blocks.first, 1};
+	}
 }
 
 static struct error *read_next_block(struct heap_scan *scan, struct extent blocks)
@@ -93,7 +114,7 @@ struct error *heap_scan_next(struct heap_scan *scan, struct row *row)
 			return chain_read(&scan->heap, &scan->snapshot, version, scan->memory,
 					  &row->data);
 		}
-		struct extent blocks = walk_on(&scan->walk);
+		struct extent blocks = next_blocks(scan);
 
 		if (!blocks.blocks) {
 			*row = (struct row){0};

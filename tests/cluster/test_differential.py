@@ -15,6 +15,7 @@ from differential.queries import Workload
 from harness import PATIENCE
 
 NODES = 2
+SETTINGS = {"work_mem": "64K"}
 SEED = int(os.environ.get("DIFFERENTIAL_SEED", "1"))
 IS_SANITIZED = os.environ.get("PARASERV_FLAVOUR", "release") != "release"
 STATEMENTS = int(os.environ.get("DIFFERENTIAL_STATEMENTS", "1000" if IS_SANITIZED else "4000"))

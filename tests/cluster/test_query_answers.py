@@ -12,6 +12,7 @@ import pytest
 from differential.oracle import Statement, answer, connected, postgresql
 
 NODES = 1
+SETTINGS = {"work_mem": "64K"}
 FOLDER = Path(__file__).parent / "queries"
 TOPICS = sorted(path.stem for path in FOLDER.glob("*.sql") if path.stem != "tables")
 

@@ -145,7 +145,20 @@ def test_oracle_functions_and_names(db):
      "temporary bytes written", [(ROWS * (ROWS + 1) // 2,), (ROWS,)]),
     ("update big set note = note returning id", "temporary bytes written",
      [(n,) for n in range(1, ROWS + 1)]),
-], ids=["sort", "distinct", "except", "group", "join", "in", "with", "returning"])
+    ("select count(*) from small where 'note ' || id in (select note from big)",
+     "hash tables spilled", [(9,)]),
+    ("select sum((select count(*) from big where note = 'note ' || s.id)) from small s",
+     "hash tables spilled", [(9,)]),
+    ("select count(note) from small left join big on note > name", "hash tables spilled",
+     [(10 * ROWS,)]),
+    ("with recursive r (n) as (select 0 union select (n + 1) % 3000 from r) select max(n) from r",
+     "hash tables spilled", [(2999,)]),
+    ("select min(n) from (select count(note) over () n from big) s", "temporary bytes written",
+     [(ROWS,)]),
+    ("select sum(n) from (select cardinality(array_agg(note)) n from big group by kind) s",
+     "sorts (disk)", [(ROWS,)]),
+], ids=["sort", "distinct", "except", "group", "join", "in", "with", "returning", "hashed-in",
+        "correlated", "one-key", "recursive", "window", "array_agg"])
 def test_work_past_its_memory_goes_to_disk(db, sql, counter, expected):
     assert db.run(sql) == expected
     assert statistic(db, counter) > 0

@@ -7,6 +7,7 @@ from .schema import COMPARISONS, Column, Scope, new_index, new_rows, new_table, 
 
 TABLE_SIZES = [0, 1, 5, 9, 14, 120]
 MAX_JOINED_ROWS = 20000
+COPIES = 12  # Of the largest table, to outgrow the least work_mem.
 TABLE_WEIGHTS = [1, 1, 5, 8, 8, 8]
 JOINS = ["join", "join", "left join", "left join", "right join", "full join"]
 ORDERS = ["", "", " desc", " nulls first", " desc nulls last"]
@@ -26,6 +27,8 @@ class Workload:
     def __init__(self, random):
         self.random = random
         self.tables = []
+        self.inflates = False  # Whether the next source is a large one.
+        self.nests = True  # Whether conditions may have subqueries.
         self.aliases = (f"r{number}" for number in count())
 
     # Schema
@@ -48,7 +51,7 @@ class Workload:
     # Parts of queries
 
     def scope(self, columns):
-        return Scope(self.random, columns, self.subquery_predicate)
+        return Scope(self.random, columns, self.subquery_predicate if self.nests else None)
 
     def where(self, scope, depth=2):
         return f" where {scope.predicate(depth)}" if self.random.random() < 0.6 else ""
@@ -57,6 +60,12 @@ class Workload:
         """An item of FROM: its text, its columns (the first is unique), and most rows."""
         [table] = self.random.choices(self.tables, TABLE_WEIGHTS)
         alias = next(self.aliases)
+        if self.inflates:
+            self.inflates, table = False, self.tables[-1]
+            names = ", ".join(column.name for column in table.columns[1:])
+            return (f"(select id + 200 * g as id, {names} from {table.name}, "
+                    f"generate_series(0, {COPIES - 1}) g) {alias}",
+                    table.aliased(alias), table.next_id * COPIES)
         if not derived or self.random.random() < 0.85:
             return f"{table.name} {alias}", table.aliased(alias), table.next_id
         inner = Scope(self.random, table.columns)
@@ -225,10 +234,34 @@ class Workload:
         return self.finish(f"select {columns[0].name}, {', '.join(calls)} "
                            f"from {text}{self.where(scope)}", 3)
 
+    def large_subquery(self):
+        self.inflates = False
+        text, scope = self.joined(1)
+        self.inflates = True
+        return Statement(f"select {scope.column('int')}, {self.subquery_predicate(scope, 0)} "
+                         f"from {text}")
+
+    def large_join(self):
+        left, columns, _ = self.source()
+        self.inflates = True
+        right, added, _ = self.source()
+        scope = Scope(self.random, columns + added)
+        return Statement(f"select count(*), {self.aggregate(scope)}, {self.aggregate(scope)} "
+                         f"from {left} {self.random.choice(JOINS)} {right} "
+                         f"on {columns[0].name} = {Scope(self.random, added).column('int')}")
+
+    def large(self):
+        """A query whose sorts and hash tables go to disk."""
+        self.inflates, self.nests = True, False
+        statement = self.random.choice([self.plain, self.grouped, self.set_operation, self.window,
+                                        self.large_subquery, self.large_join])()
+        self.inflates, self.nests = False, True
+        return statement
+
     def query(self):
         makers = [self.plain] * 5 + [self.grouped] * 4 + [self.index_range] * 4 + [
             self.deep_join, self.set_operation, self.scalar_subquery, self.with_query,
-            self.recursive, self.window, self.window]
+            self.recursive, self.window, self.window, self.large]
         return self.random.choice(makers)()
 
     # Changes
@@ -253,6 +286,8 @@ class Workload:
         scope = self.scope(table.aliased("t"))
         other, columns, _ = self.source()
         both = Scope(random, scope.columns + columns)
+        if random.random() < 0.1:
+            return Statement(f"analyze {table.name}")
         rare = f"t.id % 7 = {random.randrange(7)}"
         makers = [
             lambda: new_rows(random, table, 2),

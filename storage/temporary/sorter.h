@@ -1,24 +1,26 @@
 /*
- * Sorts records by the bytes of their keys. What does not fit its memory is written out in sorted
- * runs, which are merged as they are read. Calls that return an error may wait.
+ * Sorts records by the bytes of their keys; those with equal keys stay in the order they came. What
+ * does not fit its memory is written out in sorted runs, which are merged as they are read, after
+ * earlier passes if they are too many. Calls that return an error may wait.
  */
 #pragma once
 
 #include "common/arena.h"
-#include "sql/executor/spool.h"
+#include "storage/temporary/spool.h"
 
 /* Zeroed, it is ready for sorter_begin. */
 struct sorter {
 	size_t memory;
 	uint64_t bound;
-	struct slice
-		cutoff; /* no record with this key or a greater one is needed, if it has data */
+	/* If it has data, no record with this key or a greater one is needed. */
+	struct slice cutoff;
 	struct arena arena;
 	struct bytes entries;
 	size_t position;
 	struct spool spool;
 	struct bytes runs;
-	size_t live_runs; /* the first so many are a heap */
+	struct bytes inputs; /* of the merge, each reading one run */
+	struct bytes heap;   /* of the inputs that have not ended, the least record's first */
 	bool has_read;
 };
 

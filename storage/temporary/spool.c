@@ -1,9 +1,7 @@
-#include "sql/executor/spool.h"
+#include "storage/temporary/spool.h"
 
 #include "common/file.h"
 #include "common/statistics.h"
-
-#define HEADER_SIZE 8 /* the sizes of the key and the row */
 
 static struct error *write_tail(struct spool *spool)
 {
@@ -17,15 +15,26 @@ static struct error *write_tail(struct spool *spool)
 	return NULL;
 }
 
+static struct error *write_if_full(struct spool *spool)
+{
+	return spool->tail.size < MAX(spool->memory, SPOOL_BUFFER) ? NULL : write_tail(spool);
+}
+
 struct error *spool_append(struct spool *spool, struct record record)
 {
-	uint8_t *header = bytes_extend(&spool->tail, HEADER_SIZE);
+	uint8_t *header =
+		bytes_extend(&spool->tail, SPOOL_RECORD_HEADER + record.key.size + record.row.size);
 
 	store_le32(header, (uint32_t)record.key.size);
 	store_le32(header + 4, (uint32_t)record.row.size);
-	bytes_append(&spool->tail, record.key.data, record.key.size);
-	bytes_append(&spool->tail, record.row.data, record.row.size);
-	return spool->tail.size < MAX(spool->memory, SPOOL_BUFFER) ? NULL : write_tail(spool);
+	record_copy(record, header + SPOOL_RECORD_HEADER);
+	return write_if_full(spool);
+}
+
+struct error *spool_append_item(struct spool *spool, const void *item, size_t size)
+{
+	bytes_append(&spool->tail, item, size);
+	return write_if_full(spool);
 }
 
 void spool_clear(struct spool *spool)
@@ -57,17 +66,13 @@ void spool_reader_start(struct spool_reader *reader, const struct spool *spool)
 	spool_reader_start_range(reader, spool, 0, UINT64_MAX);
 }
 
-/* Makes the window hold the next `needed` bytes. The file and the tail meet between records. */
-static struct error *fill_window(struct spool_reader *reader, size_t needed)
+/* The file and the tail meet between records. */
+static struct error *move_window(struct spool_reader *reader, size_t needed)
 {
 	const struct spool *spool = reader->spool;
 	uint64_t start = reader->position;
-
-	if (start + needed <= reader->window_start + reader->window.size)
-		return NULL;
-
 	bool in_file = start < spool->written;
-	uint64_t available = (in_file ? spool->written : spool_size(spool)) - start;
+	uint64_t available = MIN(in_file ? spool->written : spool_size(spool), reader->end) - start;
 	size_t size = MIN(available, MAX(needed, SPOOL_BUFFER));
 
 	if (size < needed)
@@ -83,6 +88,15 @@ static struct error *fill_window(struct spool_reader *reader, size_t needed)
 	return NULL;
 }
 
+/* Makes the window hold the next `needed` bytes. */
+static inline struct error *fill_window(struct spool_reader *reader, size_t needed)
+{
+	if (reader->position >= reader->window_start &&
+	    reader->position + needed <= reader->window_start + reader->window.size)
+		return NULL;
+	return move_window(reader, needed);
+}
+
 static const uint8_t *at_position(const struct spool_reader *reader)
 {
 	return reader->window.data + (reader->position - reader->window_start);
@@ -93,15 +107,33 @@ struct error *spool_read(struct spool_reader *reader, struct record *record, boo
 	*found = reader->position < MIN(reader->end, spool_size(reader->spool));
 	if (!*found)
 		return NULL;
-	TRY(fill_window(reader, HEADER_SIZE));
+	TRY(fill_window(reader, SPOOL_RECORD_HEADER));
 
 	size_t key_size = load_le32(at_position(reader));
 	size_t row_size = load_le32(at_position(reader) + 4);
 
-	TRY(fill_window(reader, HEADER_SIZE + key_size + row_size));
-	record->key = slice_of(at_position(reader) + HEADER_SIZE, key_size);
+	TRY(fill_window(reader, SPOOL_RECORD_HEADER + key_size + row_size));
+	record->key = slice_of(at_position(reader) + SPOOL_RECORD_HEADER, key_size);
 	record->row = slice_of(record->key.data + key_size, row_size);
-	reader->position += HEADER_SIZE + key_size + row_size;
+	reader->position += SPOOL_RECORD_HEADER + key_size + row_size;
+	return NULL;
+}
+
+struct error *spool_read_item(struct spool_reader *reader, uint64_t position, size_t size,
+			      const uint8_t **item)
+{
+	const struct spool *spool = reader->spool;
+
+	*item = NULL;
+	if (size == 0)
+		return NULL;
+	if (position >= spool->written) {
+		*item = spool->tail.data + (position - spool->written);
+		return NULL;
+	}
+	reader->position = position;
+	TRY(fill_window(reader, size));
+	*item = at_position(reader);
 	return NULL;
 }
 

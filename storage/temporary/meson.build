@@ -1,0 +1,5 @@
+storage_sources += files(
+  'key_file.c',
+  'sorter.c',
+  'spool.c',
+)
