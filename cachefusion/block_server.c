@@ -3,6 +3,7 @@
  * It copies the block after the request has arrived, so what it ships is never older than that.
  */
 #include "cachefusion/state.h"
+#include "common/runtime.h"
 #include "common/statistics.h"
 #include "fusion.pb-c.h"
 #include "storage/redo/thread.h"
@@ -10,11 +11,12 @@
 /* ---- Serving ---- */
 
 /* Undo stays with its owner, who will write to it again however often it is read. */
-static bool deserves_sharing(const struct cachefusion *fusion, const struct block_header *block,
-			     unsigned repeats)
+static bool deserves_sharing(const struct block_header *block, unsigned repeats)
 {
-	return fusion->fairness_threshold > 0 && repeats >= fusion->fairness_threshold &&
-	       block->kind != BLOCK_UNDO && block->kind != BLOCK_TRANSACTION_TABLE;
+	int64_t threshold = current_parameters()->_fairness_threshold;
+
+	return threshold > 0 && repeats >= threshold && block->kind != BLOCK_UNDO &&
+	       block->kind != BLOCK_TRANSACTION_TABLE;
 }
 
 static void share(struct cachefusion *fusion, struct block_ref ref)
@@ -80,7 +82,7 @@ static struct error *serve(struct cachefusion *fusion, struct block_ref ref, str
 	}
 	if (served.found) {
 		reply.still_held = served.exclusive;
-		if (served.exclusive && deserves_sharing(fusion, copy, served.repeats)) {
+		if (served.exclusive && deserves_sharing(copy, served.repeats)) {
 			share(fusion, ref);
 			reply.still_held = false;
 		}

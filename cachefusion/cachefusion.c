@@ -29,7 +29,6 @@ struct cachefusion *cachefusion_create(struct cgs *cgs, struct dlm *dlm, struct 
 	fusion->cgs = cgs;
 	fusion->dlm = dlm;
 	fusion->blocks = blocks;
-	fusion->fairness_threshold = (unsigned)current_parameters()->_fairness_threshold;
 	blocks->coherence = (struct coherence){&operations, fusion};
 	ping_init(fusion);
 	block_server_init(fusion);

@@ -5,8 +5,8 @@
  *   BEGIN     Each notes its position in its thread, and logs an image with every change for now.
  *             The replies carry the clocks, so the initiator's is then past every position.
  *   WRITE     That is the checkpoint's SCN. From now a change logs an image if its block is no
- * newer. Each writes its older changes, and syncs. COMPLETE  Each records the SCN and its position,
- * and may use the redo before it again.
+ *             newer. Each writes its older changes, and syncs.
+ *   COMPLETE  Each records the SCN and its position, and may use the redo before it again.
  *
  * So the first change to a block after the SCN is an image, and lies after its thread's position.
  */
@@ -21,24 +21,46 @@
 
 #define TICK SECOND
 #define RECOVERY_PAUSE (20 * MILLISECOND)
-#define WRITE_PAUSE (2 * MILLISECOND)
+/* A member cannot see the others run short of redo, so these bound how long it holds them up. */
+#define LONGEST_SPREAD (2 * SECOND)
+#define LONGEST_PAUSE (20 * MILLISECOND)
 
 /* ---- Every member ---- */
 
-static void pause_between_writes(void *context)
-{
-	struct cachefusion *fusion = context;
+struct pace {
+	struct cachefusion *fusion;
+	nanoseconds start, length;
+};
 
-	if (!redo_is_short_of_room(fusion->blocks->redo) && !atomic_load(&fusion->stopping))
-		task_sleep(WRITE_PAUSE);
+/* The writes are spread over a quarter of the time since the last checkpoint. */
+static struct pace plan_writes(struct cachefusion *fusion)
+{
+	nanoseconds now = time_now();
+	nanoseconds previous = atomic_exchange(&fusion->checkpoints.last_write, now);
+
+	return (struct pace){fusion, now, MIN((MAX(now, previous) - previous) / 4, LONGEST_SPREAD)};
+}
+
+static void keep_pace(void *context, size_t done, size_t total)
+{
+	const struct pace *pace = context;
+	struct cachefusion *fusion = pace->fusion;
+	nanoseconds due = pace->start + pace->length * (nanoseconds)done / (nanoseconds)total;
+	struct wait pause = {.event = WAIT_CHECKPOINT_PAUSE,
+			     .deadline = MIN(due, deadline_after(LONGEST_PAUSE))};
+
+	if (due > time_now() && !redo_is_short_of_room(fusion->blocks->redo) &&
+	    !atomic_load(&fusion->stopping))
+		wait_sleep(&pause);
 }
 
 static struct error *write_older_changes(struct cachefusion *fusion, scn_t scn, bool hurry)
 {
 	struct blocks *blocks = fusion->blocks;
+	struct pace pace = plan_writes(fusion);
 
 	redo_flush(blocks->redo, scn);
-	cache_write_up_to(blocks->cache, scn, hurry ? NULL : pause_between_writes, fusion);
+	cache_write_up_to(blocks->cache, scn, hurry ? NULL : keep_pace, &pace);
 	/* This covers the writes for pings too. After a failure, nobody knows what was lost. */
 	struct error *error = image_sync(blocks->image);
 
@@ -212,6 +234,7 @@ static void ckpt_main(void *argument)
 
 void checkpoint_init(struct cachefusion *fusion)
 {
+	fusion->checkpoints.last_write = time_now();
 	cgs_on_call(fusion->cgs, CGS_SERVICE_CHECKPOINT, on_request, fusion);
 	cgs_on_step(fusion->cgs, CGS_STEP_FREEZE, on_freeze, fusion);
 	cgs_on_step(fusion->cgs, CGS_STEP_ADOPT, on_recovered, fusion);

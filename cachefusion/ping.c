@@ -30,6 +30,7 @@ static void count_ping(const struct lock_element *element, struct forced_writes 
 		stat_add(STAT_GC_FAIRNESS_CONVERTS, 1);
 		return;
 	}
+	cache_count_ping(element->fusion->blocks->cache, &element->element, writes);
 	stat_add(STAT_GC_PINGS, written);
 	stat_add(STAT_GC_FALSE_PINGS, writes.others);
 	stat_add(STAT_GC_SOFT_PINGS, written == 0);

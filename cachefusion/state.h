@@ -68,6 +68,7 @@ struct checkpoints {
 	struct mutex running; /* by the task that runs this instance's checkpoint */
 	struct mutex steps;   /* by a step that changes the thread's state, and by the freeze */
 	uint64_t positions[MAX_INSTANCES + 1]; /* by initiator; under `steps` */
+	_Atomic nanoseconds last_write;	       /* when the last began to write blocks here */
 	_Atomic incarnation_t allowed;	       /* the incarnation in which no thread is dead */
 };
 
@@ -75,7 +76,6 @@ struct cachefusion {
 	struct cgs *cgs;
 	struct dlm *dlm;
 	struct blocks *blocks;
-	unsigned fairness_threshold;
 	atomic_bool stopping;
 	struct ping_queue pings;
 	struct scn_broadcast broadcast;

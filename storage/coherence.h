@@ -117,6 +117,9 @@ struct forced_writes {
  */
 struct forced_writes cache_write_element(struct cache *cache, struct element *element,
 					 block_address wanted);
+/* Counts a ping that took these writes, for the blocks and their object. With none, it is soft. */
+void cache_count_ping(struct cache *cache, const struct element *element,
+		      struct forced_writes writes);
 /* Its buffers, which are all written, are no longer current. Never waits. */
 void cache_invalidate_element(struct cache *cache, struct element *element);
 
@@ -142,11 +145,14 @@ MUST_USE struct error *cache_copy_for_peer(struct cache *cache, struct block_ref
 
 /* ---- For checkpoints ---- */
 
+/* `done` of `total` blocks have been seen to. */
+typedef void write_pause(void *context, size_t done, size_t total);
+
 /*
  * Returns once every change here up to `scn` has been written, and does not sync. Between batches
  * it calls `pause`, unless that is NULL.
  */
-void cache_write_up_to(struct cache *cache, scn_t scn, void (*pause)(void *context), void *context);
+void cache_write_up_to(struct cache *cache, scn_t scn, write_pause *pause, void *context);
 
 /* ---- For recovery ---- */
 

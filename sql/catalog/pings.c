@@ -3,7 +3,7 @@
 #include "common/view.h"
 #include "sql/catalog/fixed.h"
 
-/* All but the last two are those of v$bh. */
+/* All but `name` and `kind` are those of v$bh. */
 static const struct view_column columns[] = {
 	{"objd", VIEW_INTEGER},
 	{"xnc", VIEW_INTEGER},
@@ -18,6 +18,7 @@ static const struct view_column columns[] = {
 	{"lock_element_name", VIEW_TEXT},
 	{"name", VIEW_TEXT},
 	{"kind", VIEW_TEXT},
+	{"soft_pings", VIEW_INTEGER},
 };
 
 enum {
@@ -26,8 +27,9 @@ enum {
 	FORCED_READS,
 	FORCED_WRITES,
 	FALSE_PINGS,
-	NAME = ARRAY_SIZE(columns) - 2,
+	NAME = ARRAY_SIZE(columns) - 3,
 	KIND,
+	SOFT_PINGS,
 };
 
 struct filter {
@@ -35,8 +37,13 @@ struct filter {
 	struct view_sink *output;
 	const struct edition *edition; /* NULL if it could not be read */
 	bool only_false;
-	size_t sources[NAME];
+	size_t sources[ARRAY_SIZE(columns)];
 };
+
+static bool is_from_buffer(size_t column)
+{
+	return column != NAME && column != KIND;
+}
 
 static bool names_segment(const struct relation *table, int64_t segment, struct view_value *row)
 {
@@ -72,13 +79,12 @@ static void pass_if_pinged(struct view_sink *sink, const struct view_value *buff
 	const struct filter *filter = CONTAINER_OF(sink, struct filter, sink);
 	struct view_value row[ARRAY_SIZE(columns)];
 
-	for (size_t i = 0; i < NAME; i++)
-		row[i] = buffer[filter->sources[i]];
+	for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
+		row[i] = is_from_buffer(i) ? buffer[filter->sources[i]] : VIEW_NULL;
 	if (filter->only_false ? !row[FALSE_PINGS].integer
 			       : !(row[X_TO_NULL].integer | row[FORCED_READS].integer |
-				   row[FORCED_WRITES].integer))
+				   row[FORCED_WRITES].integer | row[SOFT_PINGS].integer))
 		return;
-	row[NAME] = row[KIND] = VIEW_NULL;
 	if (filter->edition)
 		name_object(filter->edition, row);
 	filter->output->emit(filter->output, row, ARRAY_SIZE(row));
@@ -93,8 +99,9 @@ static void scan(struct dictionary *dictionary, struct view_sink *sink, bool onl
 		log_and_free(dictionary_refresh(dictionary, 0, &edition), "v$ping has no names");
 
 	struct filter filter = {{pass_if_pinged}, sink, edition, only_false};
-	for (size_t i = 0; i < NAME; i++)
-		filter.sources[i] = view_column_position(buffers, columns[i].name);
+	for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
+		if (is_from_buffer(i))
+			filter.sources[i] = view_column_position(buffers, columns[i].name);
 	buffers->scan(buffers->context, &filter.sink);
 	edition_release(edition);
 }

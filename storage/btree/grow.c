@@ -34,8 +34,7 @@ static struct error *enter_child(struct engine *engine, const struct btree *tree
 	for (;;) {
 		TRY(path_edit(engine, tree, &position, level, &edit));
 		block_address address = edit.node->header.address;
-		bool done =
-			(level == 1 && edit.node->dropped_scn > seen) || grow_place(&edit, entry);
+		bool done = edit.node->dropped_scn > seen || grow_place(&edit, entry);
 
 		TRY(grow_finish_edit(engine, tree, &edit));
 		if (done)

@@ -38,15 +38,15 @@ static unsigned find_victim(const struct merge *merge)
 	const struct btree_node *left = merge->nodes[LEFT];
 	const struct btree_node *victim = merge->nodes[VICTIM];
 
-	if (node_is_gone(left) || node_is_gone(victim) || parent->level != 1 || !victim->right ||
-	    left->right != merge->addresses[VICTIM])
+	if (node_is_gone(left) || node_is_gone(victim) || parent->level != victim->level + 1 ||
+	    !victim->right || left->right != merge->addresses[VICTIM])
 		return 0;
-	size_t freed = entry_encode(node_high_key(left), 0, NULL);
+	size_t freed = entry_encode(node_high_key(left), left->level, NULL);
 	size_t most = victim->count ? MERGED_SIZE : BLOCK_SIZE - sizeof(*left);
 
 	/* A unique key that spans leaves must go on doing so: its inserters rely on that. */
 	if (used_size(left) - freed + used_size(victim) > most ||
-	    (merge->tree->unique && node_high_key(left).row.block))
+	    (merge->tree->unique && !left->level && node_high_key(left).row.block))
 		return 0;
 	for (unsigned i = 1; i < parent->count; i++)
 		if (node_entry(parent, i).child == merge->addresses[VICTIM])
@@ -77,7 +77,7 @@ static void join(const struct merge *merge, struct change *change, unsigned vict
 		image_set_right(&image, node_high_key(parent), parent->right);
 	image.node.dropped_scn = scn_next();
 	image_write(&image, change, merge->pins[PARENT]);
-	stat_add(STAT_LEAF_MERGES, 1);
+	stat_add(parent->level > 1 ? STAT_BRANCH_MERGES : STAT_LEAF_MERGES, 1);
 }
 
 /* Only merges pin several reachable nodes, and all do it by rising address. */
@@ -121,15 +121,48 @@ static struct error *try_merge(struct merge merge, bool *merged)
 	return error;
 }
 
-/* Copies a random node of level 1, or the root if that is a leaf. */
-static struct error *pick_parent(struct engine *engine, const struct btree *tree,
-				 struct node_image *parent)
+static bool is_sparse(const struct btree_node *node)
 {
-	TRY(node_copy(engine, tree, btree_root(tree), parent));
-	while (parent->node.level > 1)
-		TRY(node_copy(engine, tree,
-			      node_entry(&parent->node, random_below(parent->node.count)).child,
-			      parent));
+	return !node_is_gone(node) && node->right &&
+	       (!node->count || used_size(node) <= SPARSE_SIZE);
+}
+
+/* Looks before it pins, since the upper levels are in every instance's cache. */
+static struct error *merge_branch(struct merge merge, const struct btree_node *victim)
+{
+	struct block_reading reading;
+	bool merged;
+
+	TRY(node_read(merge.engine, merge.tree, merge.addresses[LEFT], &reading));
+	const struct btree_node *left = reading.block;
+	bool fits = !node_is_gone(left) && left->right == merge.addresses[VICTIM] &&
+		    used_size(left) + used_size(victim) <= MERGED_SIZE;
+
+	block_reading_release(&reading);
+	return fits ? try_merge(merge, &merged) : NULL;
+}
+
+/*
+ * Copies a random node of level 1, or the root if that is a leaf, and merges the sparse branches
+ * on the way there. A node's first child can go only after the node itself has.
+ */
+static struct error *pick_parent(struct engine *engine, const struct btree *tree,
+				 struct node_image *image)
+{
+	const struct btree_node *node = &image->node;
+
+	TRY(node_copy(engine, tree, btree_root(tree), image));
+	while (node->level > 1) {
+		unsigned index = random_below(node->count);
+		struct merge merge = {engine, tree};
+
+		merge.addresses[PARENT] = node->header.address;
+		merge.addresses[LEFT] = index ? node_entry(node, index - 1).child : 0;
+		merge.addresses[VICTIM] = node_entry(node, index).child;
+		TRY(node_copy(engine, tree, merge.addresses[VICTIM], image));
+		if (index && is_sparse(node))
+			TRY(merge_branch(merge, node));
+	}
 	return NULL;
 }
 
@@ -141,10 +174,7 @@ static struct error *purge_and_weigh(const struct btree *tree, struct transactio
 
 	TRY(purge_leaf(tree, transaction, leaf, PURGE_IF_FIRST_DEAD, NULL, arena, &purged));
 	TRY(node_read(transaction->engine, tree, leaf, &reading));
-	const struct btree_node *node = reading.block;
-
-	*sparse = !node_is_gone(node) && node->right &&
-		  (!node->count || used_size(node) <= SPARSE_SIZE);
+	*sparse = is_sparse(reading.block);
 	block_reading_release(&reading);
 	return NULL;
 }

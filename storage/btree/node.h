@@ -65,7 +65,7 @@ static inline struct entry node_high_key(const struct btree_node *node)
 	return entry_decode((const uint8_t *)node + node->high_key, node->level);
 }
 
-/* A leaf that was merged into its neighbour. */
+/* A node that was merged into its neighbour. */
 static inline bool node_is_gone(const struct btree_node *node)
 {
 	return node->header.kind == BLOCK_EMPTY;

@@ -24,7 +24,7 @@ struct error *node_copy(struct engine *engine, const struct btree *tree, block_a
 	return NULL;
 }
 
-/* A leaf's links go in the same change as the leaf, so a fresh search cannot meet it again. */
+/* A node's links go in the same change as the node, so a fresh search cannot meet it again. */
 static struct error *note_gone(const struct btree *tree, block_address address, block_address *gone)
 {
 	if (address == *gone)
@@ -104,11 +104,19 @@ static struct error *locate(struct engine *engine, const struct btree *tree,
 			    const struct position *position, unsigned level, block_address *address)
 {
 	struct block_reading reading;
+	block_address gone = 0;
 
 	*address = btree_root(tree);
 	for (bool found = false; !found;) {
 		TRY(node_read(engine, tree, *address, &reading));
 		const struct btree_node *node = reading.block;
+
+		if (node_is_gone(node)) {
+			block_reading_release(&reading);
+			TRY(note_gone(tree, *address, &gone));
+			*address = btree_root(tree);
+			continue;
+		}
 		bool too_low = node->level < level;
 
 		found = node->level == level ||

@@ -41,6 +41,8 @@ struct error *cache_create(struct blocks *blocks, struct cache **created)
 		latch_init(&cache->partitions[i].latch, LATCH_CACHE_CHAINS);
 	latch_init(&cache->lru, LATCH_CACHE_LRU);
 	latch_init(&cache->claims, LATCH_CLAIMS);
+	write_queues_init(&cache->queues);
+	object_pings_init(&cache->object_pings);
 	TRY(allocate_buffers(cache));
 	TRY(pools_init(cache));
 	*created = cache;
@@ -54,6 +56,7 @@ void cache_destroy(struct cache *cache)
 		hash_table_destroy(&cache->partitions[i].elements);
 	}
 	pools_destroy(cache);
+	object_pings_destroy(&cache->object_pings);
 	free(cache->claimed);
 }
 
@@ -225,7 +228,7 @@ static void bind_buffer(struct buffer *buffer, struct location location, struct 
 	buffer->kind = 0;
 	buffer->lost_lock = false;
 	buffer->scn = SCN_NONE;
-	buffer->touches = buffer->served = 0;
+	buffer->touches = buffer->served = buffer->soft_pings = 0;
 	buffer->x_to_null = buffer->forced_reads = buffer->forced_writes = buffer->false_pings = 0;
 	list_push_back(&element->buffers, &buffer->element_link);
 	element->buffer_count++;
@@ -310,7 +313,8 @@ static void drop(struct buffer *buffer)
 }
 
 /* Does one step towards discarding the buffer. False once it is not among these blocks. */
-static bool discard_step(struct buffer *buffer, struct block_ref first, uint32_t count)
+static bool discard_step(struct buffer *buffer, struct block_ref first, uint32_t count,
+			 struct write_request *request)
 {
 	struct redo *redo = buffer->cache->blocks->redo;
 
@@ -334,6 +338,7 @@ static bool discard_step(struct buffer *buffer, struct block_ref first, uint32_t
 		buffer->element->unwritten -= buffer->dirty;
 		buffer->dirty = false;
 		drop(buffer);
+		request->blocks++;
 		return false;
 	}
 	return true;
@@ -342,19 +347,24 @@ static bool discard_step(struct buffer *buffer, struct block_ref first, uint32_t
 void blocks_discard_range(struct blocks *blocks, struct block_ref first, uint32_t count)
 {
 	struct cache *cache = blocks->cache;
+	struct write_request request;
 
+	write_request_begin(&request, &cache->queues, QUEUE_DROP);
+	write_request_await_turn(&request);
 	for (size_t i = 0; i < cache->size; i++) {
-		while (discard_step(&cache->buffers[i], first, count))
+		while (discard_step(&cache->buffers[i], first, count, &request))
 			continue;
 		if (i % 256 == 0)
 			task_yield_if_long();
 	}
+	write_request_end(&request);
 }
 
 void blocks_discard_object(struct blocks *blocks, object_number object)
 {
 	blocks_discard_range(blocks, (struct block_ref){.object = object}, UINT32_MAX);
 	blocks_set_pool(blocks, object, POOL_DEFAULT);
+	object_pings_forget(&blocks->cache->object_pings, object);
 }
 
 void blocks_flush_cache(struct blocks *blocks)

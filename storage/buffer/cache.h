@@ -9,11 +9,13 @@
  *    they may be copied under the latch while it has none.
  * 6. It is unbound only while it has no reference, and is neither dirty nor being written.
  *
- * buffer_check() asserts these. Latches are taken in the order: partition, then `lru` or `claims`.
+ * buffer_check() asserts these. Latches are taken in the order: partition, then any other.
  */
 #pragma once
 
 #include "common/task.h"
+#include "storage/buffer/pings.h"
+#include "storage/buffer/queues.h"
 #include "storage/coherence.h"
 
 #define PARTITION_COUNT 256
@@ -80,7 +82,7 @@ struct buffer {
 	bool lost_lock; /* it has been current, so the next read is a forced one */
 	struct cr_copy copy;
 	uint32_t served; /* copies of this version that went to other instances */
-	uint32_t x_to_null, forced_reads, forced_writes, false_pings;
+	uint32_t x_to_null, forced_reads, forced_writes, false_pings, soft_pings;
 
 	/* The writer's */
 	bool formatted;
@@ -102,19 +104,12 @@ struct pool {
 	uint32_t write_limit; /* foregrounds move no more than this to the write list */
 };
 
-struct aging {
-	nanoseconds touch_time;
-	uint32_t hot_criteria, stay_count, cool_count;
-	bool freeze_stale;
-};
-
 struct cache {
 	struct partition partitions[PARTITION_COUNT];
 	struct blocks *blocks;
 	struct buffer *buffers;
 	uint32_t size;
 	uint32_t read_ahead;
-	struct aging aging;
 	struct task *dbwr;
 	atomic_bool refusing;
 
@@ -124,6 +119,9 @@ struct cache {
 	struct wait_queue free_buffer;
 	struct wait_queue dbwr_idle;
 	bool stopping;
+
+	_Alignas(CACHE_LINE) struct write_queues queues;
+	struct object_pings object_pings;
 
 	_Alignas(CACHE_LINE) struct latch claims;
 	atomic_bool has_claims;

@@ -3,6 +3,7 @@
  * made, and no later one (invariant 6). A block has one buffer, so it has one copy at most, and a
  * newer one takes its place.
  */
+#include "common/runtime.h"
 #include "common/statistics.h"
 #include "storage/buffer/cache.h"
 
@@ -16,7 +17,7 @@ static void become_copy(struct buffer *buffer, struct cr_copy copy)
 {
 	buffer->state = BUFFER_CR;
 	buffer->copy = copy;
-	if (buffer->cache->aging.freeze_stale)
+	if (current_parameters()->_db_aging_freeze_cr)
 		pool_cool(buffer);
 }
 

@@ -1,7 +1,7 @@
 /*
- * Writing blocks. There are three queues, each with its own writers, so a ping never waits behind
- * the other two: LCK writes for pings, CKPT for checkpoints, and DBWR to make buffers free. All go
- * through one kind of batch, which copies its blocks, so that they stay in use during the write.
+ * Writing blocks: for pings, for checkpoints, and to make buffers free. queues.h says whose turn it
+ * is. All go through one kind of batch, which copies its blocks, so that they stay in use during
+ * the write.
  */
 #include "common/log.h"
 #include "common/statistics.h"
@@ -11,6 +11,7 @@
 
 struct batch {
 	struct cache *cache;
+	struct write_request request;
 	uint8_t *memory;
 	size_t capacity, count;
 	scn_t newest;
@@ -93,6 +94,7 @@ static void batch_write(struct batch *batch)
 	for (size_t i = 0; i < batch->count; i++)
 		end_write(batch->buffers[i]);
 	stat_add(STAT_PHYSICAL_WRITES, (int64_t)batch->count);
+	batch->request.blocks += batch->count;
 	batch->count = 0;
 	batch->newest = SCN_NONE;
 }
@@ -137,6 +139,7 @@ struct forced_writes cache_write_element(struct cache *cache, struct element *el
 	if (element->unwritten == 0)
 		return writes;
 	batch_init(&batch, cache, element->unwritten);
+	write_request_begin(&batch.request, &cache->queues, QUEUE_PING);
 	while (element->unwritten > 0) {
 		gather_element(&batch, element, wanted, &writes);
 		if (batch.count == 0) {
@@ -147,6 +150,7 @@ struct forced_writes cache_write_element(struct cache *cache, struct element *el
 		batch_write(&batch);
 		latch_acquire(element->latch);
 	}
+	write_request_end(&batch.request);
 	free(batch.memory);
 	return writes;
 }
@@ -210,7 +214,7 @@ static void await_idle(struct batch *batch, struct buffer *buffer)
 		wake_all(&buffer->waiters);
 }
 
-void cache_write_up_to(struct cache *cache, scn_t scn, void (*pause)(void *context), void *context)
+void cache_write_up_to(struct cache *cache, scn_t scn, write_pause *pause, void *context)
 {
 	struct candidate *candidates;
 	size_t count = list_candidates(cache, scn, &candidates);
@@ -219,9 +223,12 @@ void cache_write_up_to(struct cache *cache, scn_t scn, void (*pause)(void *conte
 	if (count == 0)
 		return;
 	batch_init(&batch, cache, MIN(count, WRITE_BATCH / 2));
+	write_request_begin(&batch.request, &cache->queues, QUEUE_CHECKPOINT);
 	for (size_t i = 0; i < count; i++) {
 		struct buffer *buffer = &cache->buffers[candidates[i].index];
 
+		if (batch.count == 0)
+			write_request_await_turn(&batch.request);
 		if (!buffer_latch_if_bound(buffer))
 			continue;
 		if (buffer->writer || buffer->writing)
@@ -235,9 +242,10 @@ void cache_write_up_to(struct cache *cache, scn_t scn, void (*pause)(void *conte
 			continue;
 		batch_write(&batch);
 		if (pause && i + 1 < count)
-			pause(context);
+			pause(context, i + 1, count);
 	}
 	batch_write(&batch);
+	write_request_end(&batch.request);
 	free(batch.memory);
 	free(candidates);
 }
@@ -262,6 +270,8 @@ static size_t list_aged(struct cache *cache, struct buffer *aged[WRITE_BATCH])
 
 static void write_aged(struct batch *batch, struct buffer *const *aged, size_t count)
 {
+	write_request_begin(&batch->request, &batch->cache->queues, QUEUE_AGED);
+	write_request_await_turn(&batch->request);
 	for (size_t i = 0; i < count; i++) {
 		if (!buffer_latch_if_bound(aged[i]))
 			continue;
@@ -270,6 +280,7 @@ static void write_aged(struct batch *batch, struct buffer *const *aged, size_t c
 		latch_release(latch_of(aged[i]));
 	}
 	batch_write(batch);
+	write_request_end(&batch->request);
 }
 
 static void dbwr_main(void *argument)

@@ -6,6 +6,8 @@ storage_sources += files(
   'copy.c',
   'dbwr.c',
   'pin.c',
+  'pings.c',
+  'queues.c',
   'read.c',
   'replacement.c',
   'views.c',

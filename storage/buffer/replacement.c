@@ -53,13 +53,6 @@ struct error *pools_init(struct cache *cache)
 	init_pool(cache, POOL_KEEP, cache->buffers + rest, keep, parameters->_db_percent_hot_keep);
 	init_pool(cache, POOL_RECYCLE, cache->buffers + rest + keep, recycle,
 		  parameters->_db_percent_hot_recycle);
-	cache->aging = (struct aging){
-		.touch_time = parameters->_db_aging_touch_time * SECOND,
-		.hot_criteria = (uint32_t)parameters->_db_aging_hot_criteria,
-		.stay_count = (uint32_t)parameters->_db_aging_stay_count,
-		.cool_count = (uint32_t)parameters->_db_aging_cool_count,
-		.freeze_stale = parameters->_db_aging_freeze_cr,
-	};
 	return NULL;
 }
 
@@ -139,7 +132,8 @@ void buffer_touch(struct buffer *buffer)
 	nanoseconds now = time_now();
 
 	buffer->scanned = false;
-	if (buffer->touches > 0 && now - buffer->touched < buffer->cache->aging.touch_time)
+	if (buffer->touches > 0 &&
+	    now - buffer->touched < current_parameters()->_db_aging_touch_time * SECOND)
 		return;
 	buffer->touched = now;
 	buffer->touches = MIN(buffer->touches + 1, MOST_TOUCHES);
@@ -163,14 +157,15 @@ static bool try_latch(struct buffer *buffer)
 	return false;
 }
 
-static void cross_midpoint(struct cache *cache, struct pool *pool)
+static void cross_midpoint(struct pool *pool)
 {
+	uint32_t cool_count = (uint32_t)current_parameters()->_db_aging_cool_count;
 	struct buffer *buffer = tail_of(pool, PLACE_HOT);
 
 	pool_place_latched(buffer, PLACE_COLD);
 	/* With no hot side, the count that has just been halved is all that keeps a buffer. */
 	if (pool->hot_limit > 0 && try_latch(buffer)) {
-		buffer->touches = MIN(buffer->touches, cache->aging.cool_count);
+		buffer->touches = MIN(buffer->touches, cool_count);
 		latch_release(latch_of(buffer));
 	}
 }
@@ -178,11 +173,14 @@ static void cross_midpoint(struct cache *cache, struct pool *pool)
 /* ---- The victim search ---- */
 
 /* Where a latched buffer from the tail goes next. PLACE_NONE makes it the victim. */
-static enum buffer_place judge(const struct aging *aging, struct buffer *buffer)
+static enum buffer_place judge(struct buffer *buffer)
 {
-	if (buffer->touches > aging->hot_criteria) {
-		buffer->touches = aging->stay_count >= aging->hot_criteria ? buffer->touches / 2
-									   : aging->stay_count;
+	uint32_t criterion = (uint32_t)current_parameters()->_db_aging_hot_criteria;
+
+	if (buffer->touches > criterion) {
+		uint32_t stay_count = (uint32_t)current_parameters()->_db_aging_stay_count;
+
+		buffer->touches = stay_count >= criterion ? buffer->touches / 2 : stay_count;
 		stat_add(STAT_HOT_BUFFERS_MOVED, 1);
 		return PLACE_HOT;
 	}
@@ -191,7 +189,7 @@ static enum buffer_place judge(const struct aging *aging, struct buffer *buffer)
 	return buffer->dirty ? PLACE_WRITE : PLACE_NONE;
 }
 
-static struct buffer *next_candidate(struct cache *cache, struct pool *pool)
+static struct buffer *next_candidate(struct pool *pool)
 {
 	if (pool->lengths[PLACE_AUXILIARY] > 0)
 		return tail_of(pool, PLACE_AUXILIARY);
@@ -201,15 +199,15 @@ static struct buffer *next_candidate(struct cache *cache, struct pool *pool)
 }
 
 /* Returns a bound victim with its latch held, or NULL after one round. */
-static struct buffer *search(struct cache *cache, struct pool *pool)
+static struct buffer *search(struct pool *pool)
 {
 	for (uint32_t step = 0; step < 2 * pool->size; step++) {
 		/* After a round in vain, the hot side is searched too. */
 		uint32_t hot_limit = step < pool->size ? pool->hot_limit : 0;
 
 		if (pool->lengths[PLACE_HOT] > hot_limit)
-			cross_midpoint(cache, pool);
-		struct buffer *buffer = next_candidate(cache, pool);
+			cross_midpoint(pool);
+		struct buffer *buffer = next_candidate(pool);
 
 		if (!buffer)
 			break;
@@ -217,7 +215,7 @@ static struct buffer *search(struct cache *cache, struct pool *pool)
 			pool_place_latched(buffer, PLACE_COLD);
 			continue;
 		}
-		enum buffer_place place = judge(&cache->aging, buffer);
+		enum buffer_place place = judge(buffer);
 
 		pool_place_latched(buffer, place);
 		if (place == PLACE_NONE)
@@ -237,7 +235,7 @@ static struct buffer *take(struct cache *cache, struct pool *pool)
 		latch_release(&cache->lru);
 		return buffer;
 	}
-	buffer = search(cache, pool);
+	buffer = search(pool);
 	if (pool->lengths[PLACE_WRITE] >= (buffer ? pool->write_limit / 4 : 1))
 		wake_all(&cache->dbwr_idle);
 	if (buffer) {

@@ -65,6 +65,7 @@ static const struct view_column bh_columns[] = {
 	{"lock_element_name", VIEW_TEXT},
 	{"false_pings", VIEW_INTEGER},
 	{"block_kind", VIEW_TEXT},
+	{"soft_pings", VIEW_INTEGER},
 };
 
 static void emit_bh(struct buffer *buffer, bool bound, struct view_sink *sink)
@@ -72,7 +73,7 @@ static void emit_bh(struct buffer *buffer, bool bound, struct view_sink *sink)
 	if (!bound) {
 		VIEW_EMIT(sink, VIEW_NULL, VIEW_NULL, VIEW_NULL, view_text("free"), view_text("N"),
 			  VIEW_NULL, view_integer(0), view_integer(0), view_integer(0), VIEW_NULL,
-			  view_integer(0), VIEW_NULL);
+			  view_integer(0), VIEW_NULL, view_integer(0));
 		return;
 	}
 	struct element_name_text element = element_name_format(buffer->element->name);
@@ -83,7 +84,8 @@ static void emit_bh(struct buffer *buffer, bool bound, struct view_sink *sink)
 		  view_integer(buffer->ref.object), view_integer(buffer->x_to_null),
 		  view_integer(buffer->forced_reads), view_integer(buffer->forced_writes),
 		  view_text(element.text), view_integer(buffer->false_pings),
-		  view_text(buffer->kind ? block_kind_name(buffer->kind) : NULL));
+		  view_text(buffer->kind ? block_kind_name(buffer->kind) : NULL),
+		  view_integer(buffer->soft_pings));
 }
 
 static void scan_bh(void *context, struct view_sink *sink)
@@ -192,6 +194,8 @@ static void scan_pools(void *context, struct view_sink *sink)
 
 void cache_register_views(struct cache *cache)
 {
+	write_queues_register_view(&cache->queues);
+	object_pings_register_view(&cache->object_pings);
 	view_register(&(struct view){"v$bh", VIEW_COLUMNS(bh_columns), scan_bh, cache});
 	view_register(&(struct view){"x$bh", VIEW_COLUMNS(x_bh_columns), scan_x_bh, cache});
 	view_register(&(struct view){"v$buffer_pool_statistics", VIEW_COLUMNS(pool_columns),

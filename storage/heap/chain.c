@@ -8,21 +8,25 @@ struct error *chain_write(const struct heap *heap, struct transaction *transacti
 			  struct slice row, struct row_link *link)
 {
 	size_t most = heap_inline_limit(heap) - sizeof(*link);
+	struct store_rest rest = {0};
 	uint8_t piece[BLOCK_SIZE];
 
 	if (row.size > HEAP_MAX_ROW)
 		return error_new("54000", "a row of %zu bytes exceeds the limit of %u", row.size,
 				 HEAP_MAX_ROW);
-	/* From the end, since each piece names the next. */
+	/* From the end, since each piece names the next. A piece is cut to the room that it finds.
+	 */
 	*link = (struct row_link){0};
 	for (size_t end = row.size; end > 0;) {
-		size_t size = MIN(end, most);
+		size_t size = MIN(end, rest.count ? rest.room - sizeof(*link) : most);
 		struct row stored = {.data = slice_of(piece, sizeof(*link) + size)};
 
-		end -= size;
 		memcpy(piece, link, sizeof(*link));
-		memcpy(piece + sizeof(*link), row.data + end, size);
-		TRY(store_insert(heap, transaction, &stored, 1, ROW_PRESENT | ROW_PIECE));
+		memcpy(piece + sizeof(*link), row.data + end - size, size);
+		TRY(store_insert(heap, transaction, &stored, 1, ROW_PRESENT | ROW_PIECE, &rest));
+		if (rest.count)
+			continue;
+		end -= size;
 		*link = (struct row_link){stored.address.block, stored.address.slot,
 					  row.size - end};
 		task_yield_if_long();

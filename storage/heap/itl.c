@@ -15,6 +15,7 @@ static void mark_ended(struct page_edit *edit, unsigned index, struct outcome ou
 	buffer_hint(edit->buffer, offsetof(struct heap_page, itl) + index * sizeof(entry), &entry,
 		    sizeof(entry));
 	stat_add(STAT_DELAYED_CLEANOUTS, 1);
+	stat_add(STAT_UPPER_BOUND_CLEANOUTS, !outcome.exact);
 }
 
 struct error *itl_settle(struct engine *engine, struct page_edit *edit, unsigned index)

@@ -71,11 +71,15 @@ size_t page_free_space(const struct heap_page *page)
 size_t page_eventual_free_space(const struct heap_page *page)
 {
 	size_t used = directory_end(page);
+	size_t trailing = 0;
 
-	for (uint16_t i = 0; i < page->slot_count; i++)
-		if (row_is_live(page_slots(page)[i].flags))
-			used += row_capacity(page_slots(page)[i].size);
-	return BLOCK_SIZE - used;
+	for (uint16_t i = 0; i < page->slot_count; i++) {
+		bool is_live = row_is_live(page_slots(page)[i].flags);
+
+		used += is_live ? row_capacity(page_slots(page)[i].size) : 0;
+		trailing = is_live ? 0 : trailing + 1;
+	}
+	return BLOCK_SIZE - used + trailing * sizeof(struct row_slot);
 }
 
 struct error *page_edit_open(struct engine *engine, struct block_ref ref, struct page_edit *edit)
@@ -111,6 +115,19 @@ void page_set_slot(struct page_edit *edit, uint16_t slot, struct row_slot value)
 		PAGE_SET(edit, page->free_slots, page->free_slots + (value.flags ? -1 : 1));
 	}
 	PAGE_SET(edit, page_slots(page)[slot], value);
+}
+
+void page_trim_directory(struct page_edit *edit)
+{
+	const struct heap_page *page = edit->page;
+	uint16_t count = page->slot_count;
+
+	while (count && !page_slots(page)[count - 1].flags)
+		count--;
+	if (count == page->slot_count)
+		return;
+	PAGE_SET(edit, page->free_slots, page->free_slots - (page->slot_count - count));
+	PAGE_SET(edit, page->slot_count, count);
 }
 
 void page_set_itl(struct page_edit *edit, unsigned index, struct itl_entry entry)

@@ -96,7 +96,7 @@ bool page_slot_is_sound(const struct heap_page *page, struct row_slot slot);
 
 /* Bytes between the directory and the rows. */
 size_t page_gap(const struct heap_page *page);
-/* What the gap would be after compaction, now or once all deleted rows are gone. */
+/* What the gap would be after compaction, now or once deleted rows are gone and trimmed. */
 size_t page_free_space(const struct heap_page *page);
 size_t page_eventual_free_space(const struct heap_page *page);
 
@@ -114,6 +114,8 @@ MUST_USE struct error *page_edit_open(struct engine *engine, struct block_ref re
 
 void page_format(struct page_edit *edit, const struct heap *heap);
 void page_set_slot(struct page_edit *edit, uint16_t slot, struct row_slot value);
+/* Takes the free slots at the end out of the directory. No snapshot may see their rows. */
+void page_trim_directory(struct page_edit *edit);
 void page_set_itl(struct page_edit *edit, unsigned index, struct itl_entry entry);
 /* These take from the gap, which must suffice. */
 void page_add_itl(struct page_edit *edit);

@@ -3,9 +3,18 @@
 
 #include "storage/heap/version.h"
 
-/* Each row is within heap_inline_limit. */
+/* The rows at the end that did not go in, and the room of the block that is being filled. */
+struct store_rest {
+	size_t count, room;
+};
+
+/*
+ * Each row is within heap_inline_limit. Stops at a row that is better cut up, because it is too
+ * long for the blocks that have room. A link never is.
+ */
 MUST_USE struct error *store_insert(const struct heap *heap, struct transaction *transaction,
-				    struct row *rows, size_t count, uint8_t flags);
+				    struct row *rows, size_t count, uint8_t flags,
+				    struct store_rest *rest);
 
 struct store_write {
 	enum row_action action;

@@ -4,20 +4,35 @@
 #include "storage/heap/store.h"
 #include "storage/transaction/horizon.h"
 
+/* A directory does not grow while it has so many free slots that are not to be used yet. */
+#define MOST_IDLE_SLOTS (BLOCK_SIZE / 8 / sizeof(struct row_slot))
+
+/* A block that cannot take a piece of this size is full. */
+#define LEAST_PIECE (BLOCK_SIZE / 8)
+/* A row is better cut into pieces than left to use up every block that has some room. */
+#define MOST_MISFITS 4
+
 struct insertion {
 	const struct heap *heap;
 	struct transaction *transaction;
 	struct row *rows;
 	size_t count;
 	uint8_t flags;
+	size_t room; /* of the last block, if it was not full but the next row was too long; else 0
+		      */
 };
 
 /* A slot is used again only when no snapshot can see the row that it held. */
+static bool has_slot_to_reuse(const struct engine *engine, const struct heap_page *page)
+{
+	return page->free_slots && page->vacated_scn <= horizon_get(engine);
+}
+
 static uint16_t first_slot(const struct engine *engine, const struct heap_page *page)
 {
 	uint16_t slot = 0;
 
-	if (!page->free_slots || page->vacated_scn > horizon_get(engine))
+	if (!has_slot_to_reuse(engine, page))
 		return page->slot_count;
 	while (slot < page->slot_count && page_slots(page)[slot].flags)
 		slot++;
@@ -74,6 +89,29 @@ static void place_rows(struct insertion *insertion, struct page_edit *edit,
 	insertion->count -= record->slot_count;
 }
 
+static size_t room_short_of(const struct heap *heap, const struct heap_page *page, struct slice row)
+{
+	size_t overhead = reserve_of(heap, false) + sizeof(struct row_slot);
+	size_t room = MAX(page_eventual_free_space(page), overhead) - overhead;
+
+	return room >= LEAST_PIECE && room < row.size ? room : 0;
+}
+
+static struct error *make_room(struct insertion *insertion, struct page_edit *edit, bool *enough)
+{
+	const struct heap_page *page = edit->page;
+	size_t wanted = space_for(page, page->slot_count, insertion->rows[0].data) +
+			reserve_of(insertion->heap, page->free_slots == page->slot_count);
+
+	/* Even if it is not enough for a new slot, the row may fit an old one. */
+	wanted -= sizeof(struct row_slot);
+	TRY(itl_make_room(insertion->transaction, edit, wanted, enough));
+	if (!has_slot_to_reuse(insertion->transaction->engine, page))
+		return NULL;
+	page_trim_directory(edit);
+	return *enough ? NULL : itl_make_room(insertion->transaction, edit, wanted, enough);
+}
+
 /* Sets `undo` if any row went in. */
 static struct error *fill_page(struct insertion *insertion, struct page_edit *edit,
 			       struct buffer **undo)
@@ -88,17 +126,20 @@ static struct error *fill_page(struct insertion *insertion, struct page_edit *ed
 	TRY(itl_claim(insertion->heap, transaction, edit, &itl));
 	if (itl == NO_ITL)
 		return NULL;
-	size_t wanted = space_for(page, page->slot_count, insertion->rows[0].data) +
-			reserve_of(insertion->heap, page->free_slots == page->slot_count);
-
-	/* Even if it is not enough for a new slot, the row may fit an old one. */
-	TRY(itl_make_room(transaction, edit, wanted - sizeof(struct row_slot), &enough));
+	TRY(make_room(insertion, edit, &enough));
 	struct undo_record record = {.kind = UNDO_INSERT, .itl = itl};
 
 	record.slot = first_slot(transaction->engine, page);
-	record.slot_count = enough ? count_fitting(insertion, page, record.slot) : 0;
-	if (!record.slot_count)
+	if (record.slot == page->slot_count && page->free_slots >= MOST_IDLE_SLOTS) {
+		allocator_note_room(transaction->engine, insertion->heap->segment,
+				    edit->ref.address, page->vacated_scn);
 		return NULL;
+	}
+	record.slot_count = enough ? count_fitting(insertion, page, record.slot) : 0;
+	if (!record.slot_count) {
+		insertion->room = room_short_of(insertion->heap, page, insertion->rows[0].data);
+		return NULL;
+	}
 	if (!xid_equal(page->itl[itl].xid, transaction->xid))
 		transaction_note_filled(transaction, insertion->heap->segment, edit->ref.address);
 	TRY(itl_log_undo(transaction, edit, record, slice_of(NULL, 0), undo));
@@ -112,6 +153,7 @@ static struct error *fill_block(struct insertion *insertion, block_address block
 	struct buffer *undo = NULL;
 	size_t before = insertion->count;
 
+	insertion->room = 0;
 	TRY(page_edit_open(insertion->transaction->engine, heap_ref(insertion->heap, block),
 			   &edit));
 	struct error *error = fill_page(insertion, &edit, &undo);
@@ -124,12 +166,13 @@ static struct error *fill_block(struct insertion *insertion, block_address block
 }
 
 struct error *store_insert(const struct heap *heap, struct transaction *transaction,
-			   struct row *rows, size_t count, uint8_t flags)
+			   struct row *rows, size_t count, uint8_t flags, struct store_rest *rest)
 {
 	struct insertion insertion = {heap, transaction, rows, count, flags};
 	struct engine *engine = transaction->engine;
 	block_address block = 0;
 	bool full = false;
+	unsigned misfits = 0;
 
 	while (insertion.count) {
 		TRY(undo_reserve(transaction, 0));
@@ -138,7 +181,14 @@ struct error *store_insert(const struct heap *heap, struct transaction *transact
 
 		if (!engine_outlast_reconfiguration(engine, &error))
 			TRY(error);
+		misfits = full ? misfits + (insertion.room > 0) : 0;
+		if (insertion.room && (flags & ROW_PIECE || misfits == MOST_MISFITS))
+			break;
+		/* The first may be the block that the rows before this one have filled. */
+		if (insertion.room && misfits > 1)
+			allocator_note_room(engine, heap->segment, block, SCN_NONE);
 		task_yield_if_long();
 	}
+	*rest = (struct store_rest){insertion.count, insertion.room};
 	return NULL;
 }

@@ -114,12 +114,16 @@ static void replace_row(struct attempt *attempt, struct row_slot *slot)
 	slot->flags = row.flags;
 }
 
-static void note_room(struct attempt *attempt)
+/* A row that shrinks counts only if it takes its block over the threshold. */
+static void note_room(struct attempt *attempt, size_t shrinkage)
 {
 	block_address block = attempt->edit.ref.address;
 
-	if (!transaction_just_noted_room(attempt->transaction, block) &&
-	    page_eventual_free_space(attempt->edit.page) >= REUSE_THRESHOLD)
+	if (transaction_just_noted_room(attempt->transaction, block))
+		return;
+	size_t room = page_eventual_free_space(attempt->edit.page);
+
+	if (room >= REUSE_THRESHOLD && (!shrinkage || room < REUSE_THRESHOLD + shrinkage))
 		transaction_note_room(attempt->transaction, attempt->heap->segment, block);
 }
 
@@ -140,14 +144,16 @@ static struct error *apply(struct attempt *attempt, int itl, bool lock_only)
 	TRY(itl_log_undo(attempt->transaction, &attempt->edit, record,
 			 lock_only ? slice_of(NULL, 0) : attempt->old_bytes, &undo));
 	attempt->undo = undo;
+	size_t old_size = slot.size;
+
 	if (record.kind == UNDO_UPDATE)
 		replace_row(attempt, &slot);
 	else if (record.kind == UNDO_DELETE)
 		slot.flags |= ROW_DELETED;
 	slot.lock = itl + 1;
 	page_set_slot(&attempt->edit, record.slot, slot);
-	if (record.kind == UNDO_DELETE)
-		note_room(attempt);
+	if (record.kind == UNDO_DELETE || slot.size < old_size)
+		note_room(attempt, old_size - slot.size);
 	return NULL;
 }
 

@@ -8,19 +8,21 @@ struct error *heap_insert(const struct heap *heap, struct transaction *transacti
 	size_t limit = heap_inline_limit(heap);
 
 	for (size_t done = 0; done < count;) {
+		struct store_rest rest;
 		size_t run = 0;
 
 		while (done + run < count && rows[done + run].data.size <= limit)
 			run++;
-		TRY(store_insert(heap, transaction, rows + done, run, ROW_PRESENT));
-		done += run;
+		TRY(store_insert(heap, transaction, rows + done, run, ROW_PRESENT, &rest));
+		done += run - rest.count;
 		if (done == count)
 			break;
 		struct row_link link;
 		struct row head = {.data = slice_of(&link, sizeof(link))};
 
 		TRY(chain_write(heap, transaction, rows[done].data, &link));
-		TRY(store_insert(heap, transaction, &head, 1, ROW_PRESENT | ROW_CHAINED));
+		TRY(store_insert(heap, transaction, &head, 1, ROW_PRESENT | ROW_CHAINED, &rest));
+		ASSERT(!rest.count);
 		rows[done++].address = head.address;
 	}
 	return NULL;

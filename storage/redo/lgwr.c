@@ -155,6 +155,10 @@ void lgwr_main(void *argument)
 	latch_acquire(&redo->latch);
 	while (!redo->refusing) {
 		if (must_write(redo) || time_now() >= idle.deadline) {
+			if (must_write(redo))
+				stat_add(STAT_REDO_WRITES_BY_VOLUME, 1);
+			else if (redo->oldest_unsealed != SCN_INFINITE)
+				stat_add(STAT_REDO_WRITES_BY_TIMER, 1);
 			redo_flush_latched(redo, redo->last_scn, NULL, NULL);
 			idle.deadline = deadline_after(WRITE_INTERVAL);
 		}

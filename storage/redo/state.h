@@ -21,6 +21,7 @@ struct redo {
 	uint64_t ring_blocks;
 	uint64_t write_trigger;	      /* LGWR writes when so many blocks wait */
 	uint64_t checkpoint_interval; /* in blocks */
+	uint64_t most_active;	      /* the blocks that recovery may have to replay */
 	nanoseconds checkpoint_timeout;
 	struct task *lgwr;
 

@@ -6,6 +6,9 @@
 #include "storage/redo/record.h"
 #include "storage/redo/state.h"
 
+/* Room for the largest groups, however short log_checkpoint_interval is. */
+#define LEAST_ACTIVE (MIB / REDO_BLOCK_SIZE)
+
 /* ---- Life ---- */
 
 struct error *redo_create(struct image *image, struct redo **created)
@@ -30,6 +33,7 @@ struct error *redo_create(struct image *image, struct redo **created)
 	redo->write_trigger = MIN(buffer_blocks / 3, MIB / REDO_BLOCK_SIZE);
 	redo->checkpoint_interval =
 		MIN(parameters->log_checkpoint_interval / REDO_BLOCK_SIZE, ring_blocks / 2);
+	redo->most_active = MIN(MAX(2 * redo->checkpoint_interval, LEAST_ACTIVE), ring_blocks);
 	redo->checkpoint_timeout = parameters->log_checkpoint_timeout * SECOND;
 	redo->oldest_pending = redo->oldest_unsealed = SCN_INFINITE;
 	latch_init(&redo->latch, LATCH_REDO);
@@ -199,7 +203,7 @@ static bool await_room(struct redo *redo, uint64_t blocks)
 
 	if (!redo->opened) {
 		wait_on(&redo->room, &redo->latch, WAIT_LOG_FILE_SPACE);
-	} else if (end > redo->tail + redo->ring_blocks) {
+	} else if (end > redo->tail + redo->most_active) {
 		stat_add(STAT_REDO_SPACE_REQUESTS, 1);
 		wake_all(&redo->checkpoint_due);
 		wait_on(&redo->room, &redo->latch, WAIT_LOG_FILE_SPACE);
@@ -384,7 +388,7 @@ struct error *redo_checkpoint_complete(struct redo *redo, scn_t scn, uint64_t po
 
 static bool is_short_of_room(const struct redo *redo)
 {
-	return redo->head + redo->reserved - redo->tail > redo->ring_blocks / 4 * 3;
+	return redo->head + redo->reserved - redo->tail > redo->most_active / 4 * 3;
 }
 
 static bool checkpoint_is_due(const struct redo *redo)

@@ -15,18 +15,20 @@ struct stock {
 	unsigned next, count;
 };
 
+/* A block has one note at most, so an old snapshot cannot make them pile up. */
 struct note {
+	struct hash_link link;
 	struct segment segment;
 	block_address block;
 	bool retired;
-	scn_t scn;
+	scn_t scn, newest_scn; /* of the first and the last time that it was noted */
 };
 
 struct allocator {
 	struct latch latch; /* guards the stocks' table and the notes */
 	struct hash_table stocks;
-	struct bytes notes;
-	struct mutex publishing; /* held while notes are out of the list, so a drop can wait */
+	struct hash_table notes;
+	struct mutex publishing; /* held while notes are out of the table, so a drop can wait */
 };
 
 struct allocator *allocator_create(void)
@@ -42,7 +44,9 @@ void allocator_destroy(struct allocator *allocator)
 	HASH_FOR_EACH(stock, &allocator->stocks, struct stock, link)
 		free(stock);
 	hash_table_destroy(&allocator->stocks);
-	bytes_destroy(&allocator->notes);
+	HASH_FOR_EACH(note, &allocator->notes, struct note, link)
+		free(note);
+	hash_table_destroy(&allocator->notes);
 	free(allocator);
 }
 
@@ -205,23 +209,42 @@ struct error *allocator_insert_target(struct engine *engine, struct block_source
 	return error;
 }
 
-static void add_note(struct allocator *allocator, struct note note)
+/* The latch is held. */
+static void add_note(struct allocator *allocator, struct segment segment, block_address block,
+		     scn_t scn, bool retired)
 {
-	latch_acquire(&allocator->latch);
-	bytes_append(&allocator->notes, &note, sizeof(note));
-	latch_release(&allocator->latch);
+	HASH_FOR_EACH_MATCH(note, &allocator->notes, hash_integer(block), struct note, link) {
+		if (note->block == block && note->segment.object == segment.object) {
+			note->retired |= retired;
+			note->newest_scn = MAX(note->newest_scn, scn);
+			note->scn = note->retired ? note->newest_scn : MIN(note->scn, scn);
+			return;
+		}
+	}
+	struct note *note = NEW(struct note);
+
+	*note = (struct note){.segment = segment,
+			      .block = block,
+			      .retired = retired,
+			      .scn = scn,
+			      .newest_scn = scn};
+	hash_table_insert(&allocator->notes, &note->link, hash_integer(block));
 }
 
 void allocator_note_room(struct engine *engine, struct segment segment, block_address block,
 			 scn_t scn)
 {
-	add_note(engine->allocator, (struct note){segment, block, false, scn});
+	latch_acquire(&engine->allocator->latch);
+	add_note(engine->allocator, segment, block, scn, false);
+	latch_release(&engine->allocator->latch);
 }
 
 void allocator_note_retired(struct engine *engine, struct segment segment, block_address block,
 			    scn_t scn)
 {
-	add_note(engine->allocator, (struct note){segment, block, true, scn});
+	latch_acquire(&engine->allocator->latch);
+	add_note(engine->allocator, segment, block, scn, true);
+	latch_release(&engine->allocator->latch);
 }
 
 static struct error *publish(struct engine *engine, struct note note)
@@ -243,21 +266,25 @@ static struct error *publish(struct engine *engine, struct note note)
 	return error;
 }
 
-/* Moves to `taken` the notes of one object, or those of any object up to an SCN. */
-static void take_notes(struct allocator *allocator, object_number object, scn_t horizon,
-		       struct bytes *taken)
+/* The latch is held. */
+static void remove_note(struct allocator *allocator, struct note *note)
+{
+	hash_table_remove(&allocator->notes, &note->link);
+	free(note);
+}
+
+/* A block that has been noted again since the horizon keeps a note for that. */
+static void take_ripe_notes(struct allocator *allocator, scn_t horizon, struct bytes *ripe)
 {
 	latch_acquire(&allocator->latch);
-	struct note *notes = (struct note *)allocator->notes.data;
-	size_t kept = 0;
-
-	for (size_t i = 0; i < allocator->notes.size / sizeof(*notes); i++) {
-		if (object ? notes[i].segment.object == object : notes[i].scn <= horizon)
-			bytes_append(taken, &notes[i], sizeof(*notes));
-		else
-			notes[kept++] = notes[i];
+	HASH_FOR_EACH(note, &allocator->notes, struct note, link) {
+		if (note->scn > horizon)
+			continue;
+		bytes_append(ripe, note, sizeof(*note));
+		note->scn = note->newest_scn;
+		if (note->scn <= horizon)
+			remove_note(allocator, note);
 	}
-	allocator->notes.size = kept * sizeof(*notes);
 	latch_release(&allocator->latch);
 }
 
@@ -268,7 +295,7 @@ struct error *allocator_publish_notes(struct engine *engine, scn_t horizon)
 	struct error *error = NULL;
 
 	mutex_lock(&allocator->publishing, WAIT_SPACE_ALLOCATION);
-	take_notes(allocator, 0, horizon, &ripe);
+	take_ripe_notes(allocator, horizon, &ripe);
 	for (size_t i = 0; !error && i < ripe.size / sizeof(struct note); i++) {
 		error = publish(engine, ((const struct note *)ripe.data)[i]);
 		task_yield_if_long();
@@ -283,20 +310,15 @@ struct error *allocator_give_back(struct engine *engine)
 	struct allocator *allocator = engine->allocator;
 
 	latch_acquire(&allocator->latch);
-	struct note *notes = (struct note *)allocator->notes.data;
-
-	for (size_t i = 0; i < allocator->notes.size / sizeof(*notes); i++)
-		if (!notes[i].retired)
-			notes[i].scn = SCN_NONE;
+	HASH_FOR_EACH(note, &allocator->notes, struct note, link)
+		if (!note->retired)
+			note->scn = SCN_NONE;
 	HASH_FOR_EACH(stock, &allocator->stocks, struct stock, link) {
-		struct note note = {.segment = stock->segment, .block = stock->insert_target};
-
-		if (note.block)
-			bytes_append(&allocator->notes, &note, sizeof(note));
-		while (stock->next < stock->count) {
-			note.block = stock->blocks[stock->next++];
-			bytes_append(&allocator->notes, &note, sizeof(note));
-		}
+		if (stock->insert_target)
+			add_note(allocator, stock->segment, stock->insert_target, SCN_NONE, false);
+		while (stock->next < stock->count)
+			add_note(allocator, stock->segment, stock->blocks[stock->next++], SCN_NONE,
+				 false);
 	}
 	latch_release(&allocator->latch);
 	return allocator_publish_notes(engine, SCN_NONE);
@@ -305,7 +327,6 @@ struct error *allocator_give_back(struct engine *engine)
 void allocator_forget(struct engine *engine, object_number object)
 {
 	struct allocator *allocator = engine->allocator;
-	struct bytes dropped = {0};
 
 	mutex_lock(&allocator->publishing, WAIT_SPACE_ALLOCATION);
 	latch_acquire(&allocator->latch);
@@ -313,9 +334,10 @@ void allocator_forget(struct engine *engine, object_number object)
 
 	if (stock)
 		hash_table_remove(&allocator->stocks, &stock->link);
+	HASH_FOR_EACH(note, &allocator->notes, struct note, link)
+		if (note->segment.object == object)
+			remove_note(allocator, note);
 	latch_release(&allocator->latch);
-	take_notes(allocator, object, SCN_NONE, &dropped);
 	mutex_unlock(&allocator->publishing);
-	bytes_destroy(&dropped);
 	free(stock);
 }

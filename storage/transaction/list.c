@@ -85,6 +85,7 @@ void transaction_destroy(struct transaction *transaction)
 	list_remove(&transaction->link);
 	latch_release(&list->latch);
 	bytes_destroy(&transaction->lease.extents);
+	bytes_destroy(&transaction->changed);
 	bytes_destroy(&transaction->emptied);
 	bytes_destroy(&transaction->filled);
 	free(transaction);

@@ -7,9 +7,6 @@
 #include "storage/transaction/horizon.h"
 #include "storage/undo/rollback_segment.h"
 
-/* How many changed blocks a commit cleans out. The rest wait for their next writer. */
-#define COMMIT_CLEANOUT_BLOCKS 64
-
 struct changed_block {
 	struct block_ref ref;
 	uint8_t itl;
@@ -42,8 +39,7 @@ struct transaction {
 	struct rollback_segment *segment; /* NULL with none open */
 	struct ring_lease lease;
 	struct undo_address newest_undo;
-	struct changed_block changed[COMMIT_CLEANOUT_BLOCKS];
-	unsigned changed_count;
+	struct bytes changed; /* of struct changed_block: those that its commit cleans out */
 	struct bytes emptied; /* blocks that will have room when it ends */
 	struct bytes filled;  /* and those that will if it rolls back */
 	struct transaction_progress progress;
@@ -80,6 +76,9 @@ MUST_USE struct error *undo_log_prepare(struct transaction *transaction, struct 
 
 /* Lets go of the open transaction, whether or not its slot has ended. Its waiters wake here. */
 void transaction_forget(struct transaction *transaction);
+
+/* A commit cleans out up to a tenth of the cache. The rest wait for their next writer. */
+bool transaction_may_clean_out_more(const struct transaction *transaction);
 
 /* Notes a block that inserts should try again once the transaction has ended. */
 void transaction_note_room(struct transaction *transaction, struct segment segment,

@@ -1,4 +1,5 @@
 /* Ends transactions: commit, rollback, and waiting for another's end. */
+#include "common/runtime.h"
 #include "common/statistics.h"
 #include "common/task.h"
 #include "dlm/enqueue.h"
@@ -8,6 +9,8 @@
 #include "storage/transaction/reports.h"
 #include "storage/transaction/state.h"
 #include "storage/undo/table.h"
+
+#define LEAST_CLEANOUTS 64
 
 struct emptied_block {
 	struct segment segment;
@@ -53,6 +56,14 @@ void transaction_note_filled(struct transaction *transaction, struct segment seg
 	bytes_append(&transaction->filled, &filled, sizeof(filled));
 }
 
+bool transaction_may_clean_out_more(const struct transaction *transaction)
+{
+	size_t count = transaction->changed.size / sizeof(struct changed_block);
+
+	return count < LEAST_CLEANOUTS ||
+	       count < (size_t)current_parameters()->db_block_buffers / 10;
+}
+
 static void clear_notes(struct bytes *notes)
 {
 	if (notes->capacity > 4 * KIB)
@@ -69,8 +80,8 @@ void transaction_forget(struct transaction *transaction)
 	transaction->lease.cursor = (struct undo_cursor){0};
 	transaction->lease.extents.size = 0;
 	transaction->newest_undo = (struct undo_address){0};
-	transaction->changed_count = 0;
 	transaction->changes = 0;
+	clear_notes(&transaction->changed);
 	clear_notes(&transaction->emptied);
 	clear_notes(&transaction->filled);
 }
@@ -92,11 +103,12 @@ static bool free_resources(struct transaction *transaction, scn_t end_scn)
 /* Returns false if some block has gone, and still shows the transaction as open. */
 static bool mark_blocks(const struct transaction *transaction, scn_t scn)
 {
-	bool all = transaction->changed_count < COMMIT_CLEANOUT_BLOCKS;
+	const struct changed_block *changed = (struct changed_block *)transaction->changed.data;
+	bool all = transaction_may_clean_out_more(transaction);
 
-	for (unsigned i = 0; i < transaction->changed_count; i++)
-		all &= heap_mark_committed(transaction->engine, transaction->changed[i].ref,
-					   transaction->changed[i].itl, transaction->xid, scn);
+	for (size_t i = 0; i < transaction->changed.size / sizeof(*changed); i++)
+		all &= heap_mark_committed(transaction->engine, changed[i].ref, changed[i].itl,
+					   transaction->xid, scn);
 	return all;
 }
 

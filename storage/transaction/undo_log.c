@@ -161,9 +161,10 @@ struct error *undo_append(struct transaction *transaction, struct change *change
 		.state = ITL_OPEN,
 	};
 	if (!xid_equal(record.replaced.xid, transaction->xid) &&
-	    transaction->changed_count < COMMIT_CLEANOUT_BLOCKS)
-		transaction->changed[transaction->changed_count++] =
-			(struct changed_block){record.block, record.itl};
+	    transaction_may_clean_out_more(transaction))
+		bytes_append(&transaction->changed,
+			     &(struct changed_block){record.block, record.itl},
+			     sizeof(struct changed_block));
 	return NULL;
 }
 

@@ -50,28 +50,35 @@ void ring_destroy(struct ring *ring)
 		free(extent);
 }
 
-static void drop_spare_blocks(struct ring *ring, const struct ring_extent *extent)
-{
-	unsigned kept = 0;
-
-	for (unsigned i = 0; i < ring->spare_count; i++)
-		if (ring->spare[i].extent != extent)
-			ring->spare[kept++] = ring->spare[i];
-	ring->spare_count = kept;
-}
-
-static void move_head(struct ring *ring, struct ring_extent *extent)
-{
-	drop_spare_blocks(ring, extent);
-	ring->head = extent;
-	ring->statistics.head_block = 0;
-	ring->statistics.wraps++;
-}
-
 static struct ring_extent *extent_after(struct ring *ring, struct ring_extent *extent)
 {
 	return LIST_AFTER(&ring->extents, extent, struct ring_extent, link)
 		       ?: LIST_FRONT(&ring->extents, struct ring_extent, link);
+}
+
+/* How many more units rollback_max_size allows. */
+static uint32_t units_to_grow(const struct ring_statistics *statistics)
+{
+	uint64_t most = current_parameters()->rollback_max_size / BLOCK_SIZE;
+	uint64_t size = statistics->blocks + RESERVED_BLOCKS;
+
+	return size < most ? (uint32_t)((most - size) / UNIT_BLOCKS) : 0;
+}
+
+static void note_if_cornered(struct ring *ring)
+{
+	bool cornered = extent_after(ring, ring->head)->users && !units_to_grow(&ring->statistics);
+
+	atomic_store_explicit(&ring->is_cornered, cornered, memory_order_relaxed);
+}
+
+static void move_head(struct ring *ring, struct ring_extent *extent)
+{
+	ring->spare_count = 0;
+	ring->head = extent;
+	ring->statistics.head_block = 0;
+	ring->statistics.wraps++;
+	note_if_cornered(ring);
 }
 
 /* Enters the next extent, if all its transactions ended at or before `scn`. */
@@ -87,34 +94,24 @@ static bool reuse_next(struct ring *ring, scn_t scn)
 	return reusable;
 }
 
-/* For a ring that cannot grow: one idle transaction must not stop all others. */
-static bool reuse_any(struct ring *ring)
+static struct error *ring_is_full(const struct ring *ring)
 {
-	latch_acquire(&ring->latch);
-	struct ring_extent *next = extent_after(ring, ring->head);
+	struct error *error =
+		error_new("53100", "rollback segment %u is full", ring->segment.object);
 
-	while (next->users && next != ring->head)
-		next = extent_after(ring, next);
-	bool reusable = next->users == 0;
-
-	if (reusable)
-		move_head(ring, next);
-	latch_release(&ring->latch);
-	return reusable;
+	error_detail(error, "Its oldest undo belongs to a transaction that is still open.");
+	return error_hint(error, "Raise rollback_max_size, or commit more often.");
 }
 
 static struct error *splice_extent(struct engine *engine, struct ring *ring)
 {
-	uint64_t most = current_parameters()->rollback_max_size / BLOCK_SIZE;
-	uint64_t size = ring_statistics(ring).blocks + RESERVED_BLOCKS;
+	struct ring_statistics statistics = ring_statistics(ring);
+	uint32_t units = units_to_grow(&statistics);
 	struct extent blocks;
 
-	if (size + UNIT_BLOCKS > most)
-		return error_hint(
-			error_new("53100", "rollback segment %u is full", ring->segment.object),
-			"Raise rollback_max_size, or commit more often.");
-	TRY(segment_extend(engine, ring->segment, LEAST_EXTENT_UNITS,
-			   (uint32_t)((most - size) / UNIT_BLOCKS), &blocks));
+	if (!units)
+		return ring_is_full(ring);
+	TRY(segment_extend(engine, ring->segment, LEAST_EXTENT_UNITS, units, &blocks));
 	latch_acquire(&ring->latch);
 	struct ring_extent *extent = new_extent(ring, blocks, SCN_NONE);
 
@@ -132,7 +129,7 @@ static struct error *advance_head(struct engine *engine, struct ring *ring)
 	struct error *error = splice_extent(engine, ring);
 
 	/* Writers go before readers: an old snapshot may now get "snapshot too old". */
-	if (error && reuse_any(ring)) {
+	if (error && reuse_next(ring, SCN_INFINITE)) {
 		error_free(error);
 		return NULL;
 	}
@@ -186,10 +183,19 @@ struct error *ring_take_block(struct engine *engine, struct ring *ring, struct r
 
 void ring_lease_block(struct ring *ring, struct ring_lease *lease, block_address block)
 {
+	struct ring_extent *found = NULL;
+
 	latch_acquire(&ring->latch);
 	LIST_FOR_EACH(extent, &ring->extents, struct ring_extent, link)
 		if (block - extent->blocks.first < extent->blocks.blocks)
-			join_extent(lease, extent);
+			found = extent;
+	if (found)
+		join_extent(lease, found);
+	/* The last life's order is forgotten, so the head is given the longest way to this one. */
+	if (found && found != ring->head) {
+		list_remove(&found->link);
+		list_insert_before(&ring->head->link, &found->link);
+	}
 	latch_release(&ring->latch);
 }
 
@@ -202,9 +208,11 @@ void ring_release(struct ring *ring, struct ring_lease *lease, scn_t scn)
 		extents[i]->users--;
 		extents[i]->newest_end = MAX(extents[i]->newest_end, scn);
 	}
-	if (lease->cursor.block && lease->cursor.used + LEAST_SPARE_ROOM <= BLOCK_SIZE &&
+	if (lease->cursor.extent == ring->head &&
+	    lease->cursor.used + LEAST_SPARE_ROOM <= BLOCK_SIZE &&
 	    ring->spare_count < RING_SPARE_BLOCKS)
 		ring->spare[ring->spare_count++] = lease->cursor;
+	note_if_cornered(ring);
 	latch_release(&ring->latch);
 	lease->extents.size = 0;
 	lease->cursor = (struct undo_cursor){0};
@@ -229,12 +237,12 @@ static struct extent take_surplus(struct ring *ring, scn_t scn)
 		if (!is_surplus(ring, extent, scn))
 			continue;
 		blocks = extent->blocks;
-		drop_spare_blocks(ring, extent);
 		list_remove(&extent->link);
 		free(extent);
 		ring->statistics.extents--;
 		ring->statistics.blocks -= blocks.blocks;
 		ring->statistics.shrinks++;
+		note_if_cornered(ring);
 		break;
 	}
 	latch_release(&ring->latch);

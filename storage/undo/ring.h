@@ -1,8 +1,8 @@
 /*
- * The ring of extents in which a rollback segment keeps its undo. The head uses them in order. It
- * enters the next only if no open transaction has undo there; while the segment may still grow, it
- * also spares undo that a snapshot could need, and splices a new extent in. Only a ring that cannot
- * grow skips an extent.
+ * The ring of extents in which a rollback segment keeps its undo. The head uses them in order, and
+ * never skips one. If an open transaction has undo in the next, or a snapshot could need what is
+ * there, a new extent is spliced in. A ring that cannot grow overwrites what only snapshots need,
+ * and is full when its head reaches an open transaction's undo.
  *
  * The order lives in memory alone: after a start any order will do.
  */
@@ -41,8 +41,10 @@ struct ring {
 	struct latch latch;	/* guards the rest */
 	struct list extents;
 	struct ring_extent *head;
-	struct undo_cursor spare[RING_SPARE_BLOCKS]; /* part-filled blocks of ended transactions */
+	/* Part-filled blocks that ended transactions have left in the head's extent. */
+	struct undo_cursor spare[RING_SPARE_BLOCKS];
 	unsigned spare_count;
+	atomic_bool is_cornered; /* it can neither grow nor enter its next extent; needs no latch */
 	struct ring_statistics statistics;
 };
 

@@ -31,7 +31,7 @@ static void scan_rollstat(void *context, struct view_sink *sink)
 			  view_integer(segment->open_count), view_integer((int64_t)ring.wraps),
 			  view_integer((int64_t)ring.extends), view_integer((int64_t)ring.shrinks),
 			  view_integer(ring.head_extent), view_integer(ring.head_block),
-			  view_text("ONLINE"));
+			  view_text(segment->ring.is_cornered ? "FULL" : "ONLINE"));
 	}
 }
 
@@ -156,6 +156,12 @@ static bool try_claim(struct rollback_segment *segment, struct xid *xid)
 	return claimed;
 }
 
+/* A segment that is about to be full is chosen last. */
+static unsigned load_of(const struct rollback_segment *segment)
+{
+	return segment->open_count + (segment->ring.is_cornered ? TRANSACTION_SLOTS : 0);
+}
+
 struct error *slot_claim(struct engine *engine, struct rollback_segment **segment, struct xid *xid)
 {
 	struct rollback_segments *segments = engine->rollback_segments;
@@ -164,9 +170,9 @@ struct error *slot_claim(struct engine *engine, struct rollback_segment **segmen
 	ASSERT(count > 0);
 	unsigned best = segments->turn++ % count;
 
-	for (unsigned i = 1, start = best; i < count && segments->online[best].open_count; i++)
-		if (segments->online[(start + i) % count].open_count <
-		    segments->online[best].open_count)
+	for (unsigned i = 1, start = best; i < count && load_of(&segments->online[best]); i++)
+		if (load_of(&segments->online[(start + i) % count]) <
+		    load_of(&segments->online[best]))
 			best = (start + i) % count;
 	for (unsigned i = 0; i < count; i++) {
 		*segment = &segments->online[(best + i) % count];

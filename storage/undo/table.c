@@ -68,13 +68,13 @@ struct error *table_copy(struct engine *engine, uint16_t segment, struct transac
 	return NULL;
 }
 
-static struct error *too_old(struct xid xid, const char *what)
+static struct error *too_old(struct xid xid, const char *what, const char *settings)
 {
 	struct error *error = error_new("72000", "snapshot too old");
 
 	error_detail(error, "%s was overwritten in rollback segment %u of instance %u.", what,
 		     xid.segment, undo_home(xid.segment));
-	return error_hint(error, "Raise rollback_max_size, or shorten the query.");
+	return error_hint(error, "Raise %s, or shorten the query.", settings);
 }
 
 static bool copy_record(const struct undo_block *block, struct xid xid, struct undo_address address,
@@ -102,7 +102,7 @@ struct error *table_read_undo(struct engine *engine, struct xid xid, struct undo
 	bool found = copy_record(buffer_data(buffer), xid, address, copy);
 
 	buffer_release(buffer);
-	return found ? NULL : too_old(xid, "Undo");
+	return found ? NULL : too_old(xid, "Undo", "rollback_max_size");
 }
 
 /* Rolls a reused slot back until it tells when `xid` ended, or that it was before the snapshot. */
@@ -121,7 +121,8 @@ static struct error *roll_slot_back(struct engine *engine, struct xid xid, scn_t
 
 		if (error_is(error, "72000")) {
 			error_free(error);
-			return too_old(xid, "The transaction slot");
+			return too_old(xid, "The transaction slot",
+				       "rollback_segments or rollback_max_size");
 		}
 		TRY(error);
 		stat_add(STAT_TRANSACTION_TABLE_UNDO_APPLIED, 1);

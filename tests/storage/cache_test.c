@@ -1,5 +1,5 @@
 /* Replacement, pools, scans and dropped objects, on one instance. */
-#include "storage/coherence.h"
+#include "storage/buffer/cache.h"
 #include "storage/redo/thread.h"
 #include "tests/storage/ledger.h"
 
@@ -230,6 +230,66 @@ static void time_alone_brings_a_checkpoint(void **state)
 	ledger_destroy(ledger);
 }
 
+static void write_everything(void *blocks)
+{
+	cache_write_up_to(((struct blocks *)blocks)->cache, scn_current(), NULL, NULL);
+}
+
+static void drop_the_table(void *blocks)
+{
+	blocks_discard_object(blocks, LEDGER_OBJECT);
+}
+
+static uint64_t deferrals(struct write_queues *queues, enum write_reason reason)
+{
+	latch_acquire(&queues->latch);
+	uint64_t count = queues->of[reason].deferrals;
+
+	latch_release(&queues->latch);
+	return count;
+}
+
+/* The work waits for the ping that is queued before it, and not for one that comes later. */
+static void queue_behind_a_ping(struct member *member, enum write_reason reason,
+				void (*work)(void *blocks))
+{
+	struct write_queues *queues = &member->blocks->cache->queues;
+	int64_t writes = member_statistic(member, STAT_PHYSICAL_WRITES);
+	struct write_request earlier;
+	struct write_request later;
+
+	write_request_begin(&earlier, queues, QUEUE_PING);
+	struct task *task =
+		task_spawn(&(struct task_options){.name = "work"}, work, member->blocks);
+
+	while (deferrals(queues, reason) == 0)
+		task_sleep(MILLISECOND);
+	assert_int_equal(member_statistic(member, STAT_PHYSICAL_WRITES), writes);
+	if (reason == QUEUE_DROP)
+		write_request_begin(&later, queues, QUEUE_PING);
+	write_request_end(&earlier);
+	task_join(task);
+	if (reason == QUEUE_DROP)
+		write_request_end(&later);
+}
+
+static void queue_each_kind_behind_a_ping(struct member *member, void *argument)
+{
+	queue_behind_a_ping(member, QUEUE_CHECKPOINT, write_everything);
+	assert_true(member_statistic(member, STAT_PHYSICAL_WRITES) >= 10);
+	queue_behind_a_ping(member, QUEUE_DROP, drop_the_table);
+}
+
+static void pings_go_before_checkpoints_and_drops(void **state)
+{
+	struct ledger *ledger = ledger_create(fixture_create(), MEMBERS(1), 10, 0);
+
+	member_run(ledger_member(ledger, 1), queue_each_kind_behind_a_ping, NULL);
+	assert_int_equal(rows(ledger, "v$dbwr_queue", "deferrals", "1"), 2);
+	assert_int_equal(rows(ledger, "v$dbwr_queue", "length", "0"), QUEUE_COUNT);
+	ledger_destroy(ledger);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -242,6 +302,7 @@ int main(void)
 		cmocka_unit_test(a_dropped_object_is_not_written_and_its_blocks_are_used_again),
 		cmocka_unit_test(a_hint_leaves_a_buffer_clean),
 		cmocka_unit_test(time_alone_brings_a_checkpoint),
+		cmocka_unit_test(pings_go_before_checkpoints_and_drops),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -57,6 +57,90 @@ static void a_queue_stops_growing(void **state)
 	rig_destroy(rig);
 }
 
+/* Four keys fill a node, so the queue leaves whole subtrees behind. */
+static void a_queue_with_a_deep_index_stops_growing(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig->key_padding = 1500;
+	rig_start(rig, 2);
+	uint32_t settled = churn(rig, 0, 6, ROWS);
+
+	assert_in_range(churn(rig, 6, 10, ROWS), settled, settled + settled / 2);
+	assert_true(member_statistic(&rig->fixture->members[1], STAT_BRANCH_MERGES) > 0);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+/* A reader keeps the slots of deleted rows from being used again, so directories grow. */
+static void blocks_full_of_free_slots_are_used_again(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, 1);
+	session_begin_repeatable(&rig->sessions[1]);
+	for (unsigned round = 0; round < 200; round++) {
+		fill(rig->sessions, round * 20, 20, LEAST_ROW);
+		delete_all(rig->sessions, round * 20, 20);
+		session_end(rig->sessions, true);
+	}
+	session_end(&rig->sessions[1], true);
+	rig_reclaim(rig);
+	uint32_t used = rig_used_blocks(rig);
+
+	fill(rig->sessions, 5000, 8, 7000);
+	session_end(rig->sessions, true);
+	assert_in_range(rig_used_blocks(rig), used, used + 2);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+static void space_that_rows_give_up_is_used_again(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, 1);
+	fill(rig->sessions, 0, ROWS, 1000);
+	session_end(rig->sessions, true);
+	for (uint32_t number = 0; number < ROWS; number++)
+		assert_ok(session_replace(rig->sessions, number, (struct item){number, 2, 100}));
+	session_end(rig->sessions, true);
+	rig_reclaim(rig);
+	uint32_t used = rig_used_blocks(rig);
+
+	fill(rig->sessions, ROWS, ROWS / 2, 1000);
+	session_end(rig->sessions, true);
+	assert_in_range(rig_used_blocks(rig), used, used + 2);
+	rig_destroy(rig);
+}
+
+/* Every block is half free, and so too small for any of the new rows. */
+static void long_rows_are_cut_to_the_room_that_there_is(void **state)
+{
+	struct rig *rig = rig_create();
+	struct item items[ROWS + 20];
+
+	rig_start(rig, 1);
+	fill(rig->sessions, 0, ROWS, 950);
+	session_end(rig->sessions, true);
+	for (uint32_t number = 0; number < ROWS; number += 2)
+		delete_all(rig->sessions, number, 1);
+	session_end(rig->sessions, true);
+	rig_reclaim(rig);
+	uint32_t used = rig_used_blocks(rig);
+
+	for (uint32_t i = 0; i < 20; i++) {
+		fill(rig->sessions, ROWS + i, 1, i % 2 ? 6000 : 9000);
+		session_end(rig->sessions, true);
+		rig_reclaim(rig);
+	}
+	assert_in_range(rig_used_blocks(rig), used, used + 2);
+	assert_ok(session_scan(rig->sessions, items, ARRAY_SIZE(items)));
+	assert_int_equal(items[ROWS + 19].size, 6000);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
 static void shrink_ring(struct member *member, void *argument)
 {
 	struct ring *ring = &rollback_segment_at(member->above, 0)->ring;
@@ -196,16 +280,24 @@ static void a_full_rollback_segment_fails_the_statement(void **state)
 	rig_destroy(rig);
 }
 
-static void an_idle_transaction_does_not_fill_its_rollback_segment(void **state)
+static void an_idle_transaction_turns_others_away_from_its_segment(void **state)
 {
 	struct rig *rig = rig_create();
 
 	fixture_set(rig->fixture, "rollback_max_size", "1M");
+	fixture_set(rig->fixture, "rollback_segments", "2");
 	rig_start(rig, 1);
 	fill(&rig->sessions[1], 1, 1, 3000);
 	session_end(&rig->sessions[1], true);
 	fill(&rig->sessions[0], 0, 1, 50);
-	rewrite(&rig->sessions[1], 1, 500, 3000);
+	/* With a transaction open in the other segment too, the two have the same load. */
+	for (uint32_t round = 0; round < 50; round++) {
+		fill(&rig->sessions[2], 2 + round, 1, 50);
+		rewrite(&rig->sessions[1], 1, 20, 3000);
+		session_end(&rig->sessions[2], true);
+	}
+	assert_int_equal(member_count_rows(rig->sessions->member, "v$rollstat", "status", "FULL"),
+			 1);
 	session_end(&rig->sessions[0], false);
 	rig_check(rig);
 	rig_destroy(rig);
@@ -240,12 +332,16 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_table_of_constant_size_stops_growing),
 		cmocka_unit_test(a_queue_stops_growing),
+		cmocka_unit_test(a_queue_with_a_deep_index_stops_growing),
+		cmocka_unit_test(blocks_full_of_free_slots_are_used_again),
+		cmocka_unit_test(long_rows_are_cut_to_the_room_that_there_is),
+		cmocka_unit_test(space_that_rows_give_up_is_used_again),
 		cmocka_unit_test(a_grown_ring_shrinks_when_its_undo_is_not_needed),
 		cmocka_unit_test(space_of_a_rolled_back_load_is_used_again),
 		cmocka_unit_test(a_reader_rolls_a_reused_slot_back),
 		cmocka_unit_test(overwritten_undo_gives_snapshot_too_old),
 		cmocka_unit_test(a_full_rollback_segment_fails_the_statement),
-		cmocka_unit_test(an_idle_transaction_does_not_fill_its_rollback_segment),
+		cmocka_unit_test(an_idle_transaction_turns_others_away_from_its_segment),
 		cmocka_unit_test(a_key_that_spans_leaves_stays_unique),
 	};
 
