@@ -24,6 +24,22 @@ def in_background(function, *arguments):
     return future
 
 
+@contextmanager
+def growth_of(connection, query="select name, value from v$mystat"):
+    """After the block, the yielded dictionary has the increase of each of the query's figures."""
+    before = dict(connection.run(query))
+    grown = {}
+    yield grown
+    grown.update((name, value - before[name]) for name, value in connection.run(query))
+
+
+def block_table(connection, name, blocks, options=""):
+    """Creates a table in which each row fills a block."""
+    connection.run(f"create table {name} (id int primary key, filler text) {options}")
+    connection.run(f"insert into {name} select n, repeat('x', 7000)"
+                   f" from generate_series(1, {blocks}) n")
+
+
 def sid_of(connection):
     return connection.value("select sid from v$mystat limit 1")
 
