@@ -139,8 +139,15 @@ static void regroup_window(struct regrouping *regrouping, struct window *window)
 		regroup(regrouping, &window->partition.items[i].expression);
 	for (size_t i = 0; i < window->order.count; i++)
 		regroup(regrouping, &window->order.items[i].expression);
-	for (size_t i = 0; i < window->call_count; i++)
-		regroup_call(regrouping, &window->calls[i]->call);
+	for (size_t i = 0; i < window->call_count; i++) {
+		struct window_call *call = window->calls[i];
+
+		regroup_call(regrouping, &call->call);
+		regroup(regrouping, &call->start.key);
+		regroup(regrouping, &call->start.reach);
+		regroup(regrouping, &call->end.key);
+		regroup(regrouping, &call->end.reach);
+	}
 }
 
 struct error *finish_grouping(struct scope *scope)

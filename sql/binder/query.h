@@ -153,6 +153,10 @@ struct frame_bound {
 		FRAME_FOLLOWING,
 	} kind;
 	struct expression *offset;
+	/* For RANGE with an offset. The first two are over a row, and compare with each other. */
+	struct expression *key;
+	struct expression *reach; /* the key at which the row's frame has this bound */
+	struct expression *is_negative;
 };
 
 struct window_call {

@@ -1,5 +1,6 @@
 /* Window functions and their OVER clauses. */
 #include "sql/binder/internal.h"
+#include "sql/types/key.h"
 
 #define MAX_WINDOWS 100
 
@@ -132,8 +133,63 @@ static struct error *complete_definition(struct scope *scope, PgQuery__WindowDef
 			  name);
 }
 
-static struct error *bind_bound(struct scope *scope, int options, const PgQuery__Node *offset,
+/* The type of an offset from such a key, and one in which their sum neither wraps nor overflows. */
+static bool find_range_types(type_oid key, type_oid *offset, type_oid *sum)
+{
+	static const type_oid types[][3] = {
+		{TYPE_INT2, TYPE_INT8, TYPE_NUMERIC},
+		{TYPE_INT4, TYPE_INT8, TYPE_NUMERIC},
+		{TYPE_INT8, TYPE_INT8, TYPE_NUMERIC},
+		{TYPE_NUMERIC, TYPE_NUMERIC, TYPE_NUMERIC},
+		{TYPE_FLOAT4, TYPE_FLOAT8, TYPE_FLOAT8},
+		{TYPE_FLOAT8, TYPE_FLOAT8, TYPE_FLOAT8},
+		{TYPE_DATE, TYPE_INTERVAL, TYPE_TIMESTAMP},
+		{TYPE_TIME, TYPE_INTERVAL, TYPE_INTERVAL},
+		{TYPE_TIMESTAMP, TYPE_INTERVAL, TYPE_TIMESTAMP},
+		{TYPE_TIMESTAMPTZ, TYPE_INTERVAL, TYPE_TIMESTAMPTZ},
+		{TYPE_INTERVAL, TYPE_INTERVAL, TYPE_INTERVAL},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+		*offset = types[i][1];
+		*sum = types[i][2];
+		if (types[i][0] == key)
+			return true;
+	}
+	return false;
+}
+
+static struct error *bind_reach(struct scope *scope, struct sort_list order,
 				struct frame_bound *bound)
+{
+	struct arena *arena = scope->binder->arena;
+	int location = bound->offset->location;
+	type_oid offset, sum;
+	struct cast cast;
+
+	if (order.count != 1)
+		return bind_error(scope, location, "42P20",
+				  "RANGE with an offset requires exactly one ORDER BY column");
+	bound->key = order.items[0].expression;
+	if (!find_range_types(bound->key->type, &offset, &sum) ||
+	    (bound->offset->type != TYPE_UNKNOWN &&
+	     !cast_find(bound->offset->type, offset, TYPMOD_NONE, CAST_IMPLICIT, &cast)))
+		return unsupported(scope, location, "RANGE with an offset for these types");
+	TRY(coerce_implicitly(scope, &bound->offset, offset));
+	TRY(coerce(scope, &bound->key, sum, TYPMOD_NONE, CAST_EXPLICIT));
+	TRY(make_operator(scope, "<", bound->offset,
+			  expression_constant(arena, TYPE_UNKNOWN, value_string("0")), location,
+			  &bound->is_negative));
+
+	bool adds = (bound->kind == FRAME_FOLLOWING) != !!(order.items[0].order & KEY_DESCENDING);
+
+	return make_operator(scope, adds ? "+" : "-", bound->key, bound->offset, location,
+			     &bound->reach);
+}
+
+/* `range` is the window's order if the frame is a RANGE, and else NULL. */
+static struct error *bind_bound(struct scope *scope, int options, const PgQuery__Node *offset,
+				const struct sort_list *range, struct frame_bound *bound)
 {
 	bound->kind = options & FRAME_START_CURRENT	? FRAME_CURRENT
 		      : options & FRAME_START_PRECEDING ? FRAME_PRECEDING
@@ -146,24 +202,25 @@ static struct error *bind_bound(struct scope *scope, int options, const PgQuery_
 	    (bound->offset->traits & TRAIT_AGGREGATE))
 		return bind_error(scope, bound->offset->location, "42P10",
 				  "a frame's offset must not contain variables");
+	if (range)
+		return bind_reach(scope, *range, bound);
 	return coerce_argument(scope, &bound->offset, TYPE_INT8, "ROWS");
 }
 
 static struct error *bind_frame(struct scope *scope, const PgQuery__WindowDef *definition,
-				struct window_call *call)
+				struct sort_list order, struct window_call *call)
 {
 	int options = definition->frame_options;
+	const struct sort_list *range = options & FRAME_IN_RANGE ? &order : NULL;
 
 	if (options & FRAME_EXCLUSIONS)
 		return unsupported(scope, definition->location, "EXCLUDE in a window frame");
-	if ((options & FRAME_IN_RANGE) && (definition->start_offset || definition->end_offset))
-		return unsupported(scope, definition->location, "RANGE with an offset");
 	if (!(options & (FRAME_IN_RANGE | FRAME_IN_ROWS)) && definition->n_order_clause == 0)
 		return bind_error(scope, definition->location, "42P20",
 				  "GROUPS mode requires an ORDER BY clause");
 	call->counts_rows = options & FRAME_IN_ROWS;
-	TRY(bind_bound(scope, options, definition->start_offset, &call->start));
-	return bind_bound(scope, options >> 1, definition->end_offset, &call->end);
+	TRY(bind_bound(scope, options, definition->start_offset, range, &call->start));
+	return bind_bound(scope, options >> 1, definition->end_offset, range, &call->end);
 }
 
 static struct error *bind_over(struct scope *scope, const PgQuery__WindowDef *over,
@@ -184,7 +241,7 @@ static struct error *bind_over(struct scope *scope, const PgQuery__WindowDef *ov
 			   &window.partition));
 	TRY(bind_sort_list(scope, definition.order_clause, definition.n_order_clause,
 			   &window.order));
-	TRY(bind_frame(scope, &definition, call));
+	TRY(bind_frame(scope, &definition, window.order, call));
 	for (size_t i = 0; i < query->window_count; i++) {
 		*found = query->windows[i];
 		if (sort_lists_equal(binder, (*found)->partition, window.partition) &&
@@ -198,7 +255,8 @@ static struct error *bind_over(struct scope *scope, const PgQuery__WindowDef *ov
 
 static bool bounds_equal(struct binder *binder, struct frame_bound left, struct frame_bound right)
 {
-	return left.kind == right.kind && expressions_equal(binder, left.offset, right.offset);
+	return left.kind == right.kind && !left.key == !right.key &&
+	       expressions_equal(binder, left.offset, right.offset);
 }
 
 static bool calls_equal(struct binder *binder, const struct window_call *left,

@@ -251,6 +251,10 @@ static struct error *alter_column(struct ddl *ddl, struct change *table,
 		return verify_not_null(ddl, table, position);
 	case COMMAND(DropNotNull):
 		return drop_not_null(table->definition, position);
+	case COMMAND(AddIdentity):
+	case COMMAND(SetIdentity):
+	case COMMAND(DropIdentity):
+		return alter_identity(ddl, table, column, command);
 	default:
 		return change_type(ddl, table, position, command->def->column_def);
 	}
@@ -302,6 +306,9 @@ static struct error *run_command(struct ddl *ddl, struct change *table,
 	case COMMAND(SetNotNull):
 	case COMMAND(DropNotNull):
 	case COMMAND(AlterColumnType):
+	case COMMAND(AddIdentity):
+	case COMMAND(SetIdentity):
+	case COMMAND(DropIdentity):
 		return alter_column(ddl, table, command);
 	case COMMAND(ChangeOwner):
 		return change_owner(ddl, table->definition, command->newowner);

@@ -76,18 +76,6 @@ static type_oid serial_type(const PgQuery__TypeName *name)
 	return TYPE_INVALID;
 }
 
-static struct error *make_identity(struct ddl *ddl, struct change *table, Stored__Column *column,
-				   const PgQuery__Constraint *constraint)
-{
-	if (column->type != TYPE_INT2 && column->type != TYPE_INT4 && column->type != TYPE_INT8)
-		return error_new("22023",
-				 "identity column type must be smallint, integer, or bigint");
-	column->identity =
-		*constraint->generated_when == 'a' ? IDENTITY_ALWAYS : IDENTITY_BY_DEFAULT;
-	return create_column_sequence(ddl, table, column, constraint->options,
-				      constraint->n_options);
-}
-
 static struct error *apply_properties(struct ddl *ddl, struct change *table, Stored__Column *column,
 				      const PgQuery__ColumnDef *syntax)
 {

@@ -6,6 +6,7 @@ sql_sources += files(
   'ddl.c',
   'drop.c',
   'foreign_keys.c',
+  'identity.c',
   'index.c',
   'rename.c',
   'rows.c',

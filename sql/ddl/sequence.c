@@ -218,19 +218,25 @@ struct error *create_sequence(struct ddl *ddl, const PgQuery__Node *node)
 	return set_owner(ddl, sequence, options.of[OPTION_OWNER]);
 }
 
+struct error *change_sequence(struct ddl *ddl, struct change *sequence, PgQuery__Node *const *list,
+			      size_t count)
+{
+	struct options options;
+
+	TRY(sort_options(list, count, &options));
+	TRY(apply_options(ddl, &options, false, sequence->definition->sequence));
+	TRY(restart(ddl, &options, sequence->definition->sequence));
+	return set_owner(ddl, sequence, options.of[OPTION_OWNER]);
+}
+
 struct error *alter_sequence(struct ddl *ddl, const PgQuery__Node *node)
 {
 	const PgQuery__AlterSeqStmt *statement = node->alter_seq_stmt;
 	const struct target target = {name_of_range(statement->sequence), OBJECT_SEQUENCE,
 				      statement->missing_ok};
 	struct change *sequence;
-	struct options options;
 
-	TRY(sort_options(statement->options, statement->n_options, &options));
 	TRY(ddl_open(ddl, &target, &sequence));
-	if (!sequence)
-		return NULL;
-	TRY(apply_options(ddl, &options, false, sequence->definition->sequence));
-	TRY(restart(ddl, &options, sequence->definition->sequence));
-	return set_owner(ddl, sequence, options.of[OPTION_OWNER]);
+	return sequence ? change_sequence(ddl, sequence, statement->options, statement->n_options)
+			: NULL;
 }

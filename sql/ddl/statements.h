@@ -119,8 +119,16 @@ MUST_USE struct error *append_query_columns(struct ddl *ddl, Stored__Object *def
 MUST_USE struct error *check_dependent_views(struct ddl *ddl, struct change *change,
 					     const char *sqlstate, bool cascades);
 
+/* identity.c */
+MUST_USE struct error *make_identity(struct ddl *ddl, struct change *table, Stored__Column *column,
+				     const PgQuery__Constraint *constraint);
+MUST_USE struct error *alter_identity(struct ddl *ddl, struct change *table, Stored__Column *column,
+				      const PgQuery__AlterTableCmd *command);
+
 /* sequence.c */
 ddl_body create_sequence, alter_sequence;
+MUST_USE struct error *change_sequence(struct ddl *ddl, struct change *sequence,
+				       PgQuery__Node *const *list, size_t count);
 /* Makes the sequence of a serial or identity column, and the column's default. */
 MUST_USE struct error *create_column_sequence(struct ddl *ddl, struct change *table,
 					      Stored__Column *column, PgQuery__Node *const *options,

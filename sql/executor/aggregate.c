@@ -23,12 +23,20 @@ struct sorted_call {
 	bool has_next;
 };
 
+/* A call over one slot or none, with no filter and no sort: made ready once for all rows. */
+struct direct_call {
+	aggregate_step_body *step; /* NULL for any other call */
+	struct call call;
+	const bool *skips;
+};
+
 struct aggregate {
 	struct iterator base;
 	struct key_table groups;
 	struct partitions partitions;
 	struct spool_reader reader;
 	struct sorted_call **sorted; /* for each call; NULL if it takes rows as they come */
+	struct direct_call *direct;  /* for each call */
 	struct arena sorted_states;  /* for the current group */
 	struct value *values;	     /* room for the keys, or for one call's arguments */
 	struct bytes last_key;
@@ -123,7 +131,6 @@ static struct error *sort_arguments(struct aggregate *aggregate, const struct gr
 	const struct row_call *call = node_of(aggregate)->calls[i];
 	struct iterator *base = &aggregate->base;
 
-	TRY(evaluate_list(base->execution, &base->context, call->arguments, aggregate->values));
 	base->key.size = 0;
 	if (!node_of(aggregate)->is_total)
 		bytes_append_be64(&base->key, group->number);
@@ -135,42 +142,55 @@ static struct error *sort_arguments(struct aggregate *aggregate, const struct gr
 			  (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
 }
 
-static inline struct error *add_to_state(struct aggregate *aggregate, const struct row_call *call,
-					 struct aggregate_state *state)
+static struct error *add_to_call(struct aggregate *aggregate, struct group *group, size_t i)
 {
+	const struct row_call *call = node_of(aggregate)->calls[i];
 	struct iterator *base = &aggregate->base;
-	struct expression_list arguments = call->arguments;
-	const struct value *values = aggregate->values;
+	bool counts = true;
 
-	if (arguments.count == 1 && expression_reads_slot(arguments.items[0]))
-		values = &base->execution->slots[arguments.items[0]->slot];
-	else if (arguments.count > 0)
-		TRY(evaluate_list(base->execution, &base->context, arguments, aggregate->values));
-	return step(aggregate, call, values, state, &aggregate->groups.arena);
+	if (call->filter)
+		TRY(test_condition(base->execution, call->filter, &counts));
+	if (!counts)
+		return NULL;
+	TRY(evaluate_list(base->execution, &base->context, call->arguments, aggregate->values));
+	if (aggregate->sorted[i])
+		return sort_arguments(aggregate, group, i);
+	return step(aggregate, call, aggregate->values, &group->states[i],
+		    &aggregate->groups.arena);
 }
 
-static inline struct error *add_row(struct aggregate *aggregate)
+static inline struct error *add_to_group(struct aggregate *aggregate, struct group *group,
+					 size_t call_count)
 {
-	const struct aggregate_node *node = node_of(aggregate);
-	struct iterator *base = &aggregate->base;
-	struct key_entry *entry = aggregate->groups.first;
+	const struct direct_call *direct = aggregate->direct;
 
-	begin_row(base);
-	if (!node->is_total)
-		TRY(find_group(aggregate, &entry));
-	for (size_t i = 0; entry && i < node->call_count; i++) {
-		const struct row_call *call = node->calls[i];
-		bool counts = true;
-
-		if (call->filter)
-			TRY(test_condition(base->execution, call->filter, &counts));
-		if (!counts)
-			continue;
-		TRY(aggregate->sorted[i]
-			    ? sort_arguments(aggregate, group_of(entry), i)
-			    : add_to_state(aggregate, call, &group_of(entry)->states[i]));
+	for (size_t i = 0; i < call_count; i++, direct++) {
+		if (!direct->step)
+			TRY(add_to_call(aggregate, group, i));
+		else if (!*direct->skips)
+			TRY(direct->step(&direct->call, &group->states[i],
+					 &aggregate->groups.arena));
 	}
 	return NULL;
+}
+
+static struct direct_call prepare_call(struct aggregate *aggregate, const struct row_call *call)
+{
+	static const bool never = false;
+	const struct function *function = call->function->function;
+	const struct value *argument = NULL;
+
+	if (call->filter || call->arguments.count > 1 || function->accepts_null ||
+	    needs_sorting(node_of(aggregate), call))
+		return (struct direct_call){0};
+	if (call->arguments.count == 1) {
+		if (!expression_reads_slot(call->arguments.items[0]))
+			return (struct direct_call){0};
+		argument = &aggregate->base.execution->slots[call->arguments.items[0]->slot];
+	}
+	return (struct direct_call){function->step,
+				    {&aggregate->base.context, call->function, argument},
+				    argument ? &argument->is_null : &never};
 }
 
 static struct error *advance_sorted(struct sorted_call *sorted)
@@ -216,26 +236,53 @@ static struct error *read_row(struct aggregate *aggregate, bool *found)
 	return read_slots(base->execution, &aggregate->reader, base->node->input->slots, found);
 }
 
+static struct error *add_rows_to_groups(struct aggregate *aggregate)
+{
+	struct key_entry *entry;
+	bool found;
+
+	for (;;) {
+		TRY(read_row(aggregate, &found));
+		if (!found)
+			return NULL;
+		begin_row(&aggregate->base);
+		TRY(find_group(aggregate, &entry));
+		if (entry)
+			TRY(add_to_group(aggregate, group_of(entry),
+					 node_of(aggregate)->call_count));
+	}
+}
+
+static struct error *add_rows_to_total(struct aggregate *aggregate)
+{
+	struct iterator *base = &aggregate->base;
+	struct iterator *input = base->execution->iterators[base->node->input->number];
+	size_t call_count = node_of(aggregate)->call_count;
+	struct key_entry *entry;
+	bool found;
+
+	base->key.size = 0;
+	TRY(add_group(aggregate, &entry));
+	for (struct group *total = group_of(entry);;) {
+		TRY(input->next(input, &found));
+		if (!found)
+			return NULL;
+		begin_row(base);
+		TRY(add_to_group(aggregate, total, call_count));
+	}
+}
+
 /* Groups the input, or the current partition. */
 static struct error *fill_groups(struct aggregate *aggregate)
 {
 	const struct aggregate_node *node = node_of(aggregate);
-	bool found;
 
 	key_table_clear(&aggregate->groups);
 	for (size_t i = 0; i < node->call_count; i++) {
 		if (aggregate->sorted[i])
 			sorter_begin(&aggregate->sorted[i]->sorter, work_memory(), 0);
 	}
-	aggregate->base.key.size = 0;
-	if (node->is_total)
-		TRY(add_group(aggregate, &aggregate->next));
-	for (;;) {
-		TRY(read_row(aggregate, &found));
-		if (!found)
-			break;
-		TRY(add_row(aggregate));
-	}
+	TRY(node->is_total ? add_rows_to_total(aggregate) : add_rows_to_groups(aggregate));
 	for (size_t i = 0; i < node->call_count; i++) {
 		if (!aggregate->sorted[i])
 			continue;
@@ -256,7 +303,9 @@ static struct error *aggregate_start(struct iterator *iterator)
 		size_t widest = node->keys.count;
 
 		aggregate->sorted = ARENA_ARRAY(arena, struct sorted_call *, node->call_count);
+		aggregate->direct = ARENA_ARRAY(arena, struct direct_call, node->call_count);
 		for (size_t i = 0; i < node->call_count; i++) {
+			aggregate->direct[i] = prepare_call(aggregate, node->calls[i]);
 			widest = MAX(widest, node->calls[i]->arguments.count);
 			if (needs_sorting(node, node->calls[i]))
 				aggregate->sorted[i] = ARENA_NEW(arena, struct sorted_call);

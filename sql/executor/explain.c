@@ -81,6 +81,8 @@ static struct error *show_sort_keys(struct explainer *explainer, struct sort_lis
 
 static struct error *show_range(struct explainer *explainer, const struct index_range *range)
 {
+	const struct expression null = {
+		.kind = EXPRESSION_CONSTANT, .type = TYPE_TEXT, .constant = value_null()};
 	const struct {
 		const char *operation;
 		const struct expression *value;
@@ -88,6 +90,8 @@ static struct error *show_range(struct explainer *explainer, const struct index_
 		{" = ANY ", range->list},
 		{range->low.exclusive ? " > " : " >= ", range->low.value},
 		{range->high.exclusive ? " < " : " <= ", range->high.value},
+		{" starts like ", range->pattern},
+		{" IS ", range->is_null ? &null : NULL},
 	};
 	size_t equal = range->equal.count;
 	size_t shown = 0;

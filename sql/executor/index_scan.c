@@ -1,6 +1,7 @@
 /* Reads the rows in one range of an index, or in one for each value of a list. */
 #include "sql/executor/index_key.h"
 #include "sql/executor/internal.h"
+#include "sql/functions/like.h"
 #include "sql/types/array.h"
 #include "sql/types/key.h"
 #include "storage/temporary/sorter.h"
@@ -83,6 +84,21 @@ static struct error *open_between(struct index_scan *scan)
 	if (!is_empty)
 		open_range(scan, (struct key_bound){bytes_slice(keys[0]), bounds[0]->exclusive},
 			   (struct key_bound){bytes_slice(keys[1]), bounds[1]->exclusive});
+	return NULL;
+}
+
+static struct error *open_pattern(struct index_scan *scan)
+{
+	const struct index_range *range = range_of(scan);
+	struct value pattern;
+
+	TRY(evaluate(scan->base.execution, &scan->base.context, range->pattern, &pattern));
+	if (pattern.is_null)
+		return NULL;
+	key_append(&scan->low, TYPE_TEXT, like_prefix(pattern),
+		   index_column_order(&range->index->columns[range->equal.count]));
+	scan->low.size--; /* the byte that ends the text */
+	open_prefix(scan);
 	return NULL;
 }
 
@@ -187,6 +203,11 @@ static struct error *index_scan_start(struct iterator *iterator)
 		return open_list(scan);
 	if (range->low.value || range->high.value)
 		return open_between(scan);
+	if (range->pattern)
+		return open_pattern(scan);
+	if (range->is_null)
+		key_append(&scan->low, TYPE_TEXT, value_null(),
+			   index_column_order(&range->index->columns[range->equal.count]));
 	open_prefix(scan);
 	return NULL;
 }

@@ -71,6 +71,7 @@ struct iterator_methods {
 	struct error *(*start)(struct iterator *iterator); /* also to start again */
 	struct error *(*next)(struct iterator *iterator, bool *found);
 	void (*close)(struct iterator *iterator); /* may be NULL */
+	bool yields;				  /* and notices a cancel, by itself */
 };
 
 extern const struct iterator_methods one_row_methods, table_scan_methods, index_scan_methods,

@@ -64,7 +64,9 @@ static struct error *next_watched(struct iterator *iterator, bool *found)
 {
 	struct execution *execution = iterator->execution;
 	nanoseconds began = clock_if_analyzing(execution);
-	__auto_type next = iterator->node->filter ? next_filtered : next_plain;
+	__auto_type next = iterator->node->filter      ? next_filtered
+			   : iterator->methods->yields ? iterator->methods->next
+						       : next_plain;
 
 	TRY(check_depth(execution));
 	TRY(next(iterator, found));

@@ -19,6 +19,8 @@ struct key_entry *key_table_find(const struct key_table *table, struct slice key
 
 struct key_entry *key_table_add(struct key_table *table, struct slice key, size_t payload_size)
 {
+	table->arena.use = table->entries.use = MEMORY_HASHES;
+
 	struct key_entry *entry =
 		arena_calloc(&table->arena, 1, sizeof(*entry) + payload_size + key.size);
 	uint8_t *copy = (uint8_t *)entry->payload + payload_size;

@@ -4,6 +4,7 @@
  * of its own, since each moves through it at its own distance from the current row.
  */
 #include "sql/executor/internal.h"
+#include "sql/types/key.h"
 
 struct window_row {
 	uint64_t position; /* of its data */
@@ -21,12 +22,16 @@ struct frame {
 	int64_t start, end;
 };
 
-/* An aggregate's state over a frame, which the next row's frame may only have to extend. */
+/* What a call keeps from one row to the next. */
 struct running {
+	/* An aggregate's state over a frame, which the next row's frame may only have to extend. */
 	struct frame frame;
 	struct aggregate_state state;
 	struct arena *arena;
 	struct partition_reader reader;
+	/* A RANGE's start and end, which only move forward. */
+	int64_t bounds[2];
+	struct partition_reader bound_readers[2];
 };
 
 struct windowing {
@@ -40,9 +45,9 @@ struct windowing {
 	struct spool group_starts; /* of int64_t: the first row of each group of peers */
 	size_t row_count, group_count;
 	int64_t current, current_group;
-	struct partition_reader reader;	      /* for the current row */
-	struct running *running;	      /* for each call */
-	struct partition_reader *call_reader; /* of the call that is being computed */
+	struct partition_reader reader; /* for the current row */
+	struct running *running;	/* for each call */
+	struct running *computing;	/* of the call whose turn it is */
 
 	bool only_numbers;
 	struct bytes last_partition_key;
@@ -119,8 +124,14 @@ static struct error *read_partition(struct windowing *windowing)
 	}
 	start_reader(windowing, &windowing->reader);
 	for (size_t i = 0; i < windowing->base.node->window->call_count; i++) {
-		windowing->running[i].frame.start = -1;
-		start_reader(windowing, &windowing->running[i].reader);
+		struct running *running = &windowing->running[i];
+
+		running->frame.start = -1;
+		start_reader(windowing, &running->reader);
+		for (size_t end = 0; end < 2; end++) {
+			running->bounds[end] = 0;
+			start_reader(windowing, &running->bound_readers[end]);
+		}
 	}
 	return NULL;
 }
@@ -165,6 +176,44 @@ static struct error *find_group(const struct windowing *windowing, struct spool_
 	return NULL;
 }
 
+/* Negative if the row comes before those whose key is `reach`, and positive if after. */
+static struct error *compare_with_reach(struct windowing *windowing,
+					const struct frame_bound *bound, struct value reach,
+					int *order)
+{
+	unsigned bits = windowing->base.node->window->order.items[0].order;
+	struct execution *execution = windowing->base.execution;
+	struct arena_mark mark = scratch_mark(execution);
+	struct value key;
+
+	TRY(evaluate(execution, &execution->context, bound->key, &key));
+	*order = value_compare(bound->key->type, key, reach);
+	if (bits & (key.is_null || reach.is_null ? KEY_NULLS_FIRST : KEY_DESCENDING))
+		*order = (*order < 0) - (*order > 0);
+	scratch_release(execution, mark);
+	return execution_tick(execution);
+}
+
+static struct error *find_range_bound(struct windowing *windowing, const struct frame_bound *bound,
+				      bool is_end, int64_t *position)
+{
+	struct running *running = windowing->computing;
+	int64_t *row = &running->bounds[is_end];
+	struct value reach;
+	int order;
+
+	TRY(visit_row(windowing, &windowing->reader, windowing->current));
+	TRY(evaluate(windowing->base.execution, &windowing->base.context, bound->reach, &reach));
+	for (; *row < (int64_t)windowing->row_count; ++*row) {
+		TRY(visit_row(windowing, &running->bound_readers[is_end], *row));
+		TRY(compare_with_reach(windowing, bound, reach, &order));
+		if (order >= is_end)
+			break;
+	}
+	*position = *row;
+	return NULL;
+}
+
 static struct error *find_bound(struct windowing *windowing, const struct window_call *call,
 				bool is_end, int64_t *position)
 {
@@ -177,17 +226,20 @@ static struct error *find_bound(struct windowing *windowing, const struct window
 		return NULL;
 	}
 	if (bound->offset)
-		TRY(evaluate_scalar(windowing->base.execution, bound->offset, &offset));
-	if (offset.is_null || offset.integer < 0)
+		TRY(evaluate_scalar(windowing->base.execution, bound->is_negative ?: bound->offset,
+				    &offset));
+	if (offset.is_null || (bound->is_negative ? offset.integer != 0 : offset.integer < 0))
 		return error_new(offset.is_null ? "22004" : "22013",
 				 "frame %s offset must not be %s", is_end ? "ending" : "starting",
 				 offset.is_null ? "null" : "negative");
+	if (bound->reach)
+		return find_range_bound(windowing, bound, is_end, position);
 
 	int64_t step =
 		MIN(offset.integer, count) * (bound->kind == FRAME_PRECEDING ? -1 : 1) + is_end;
 
 	if (!call->counts_rows)
-		return find_group(windowing, &windowing->call_reader->groups[is_end],
+		return find_group(windowing, &windowing->computing->reader.groups[is_end],
 				  windowing->current_group + step, position);
 	*position = MAX(0, MIN(windowing->current + step, count));
 	return NULL;
@@ -242,7 +294,7 @@ static struct error *compute_aggregate(struct windowing *windowing, const struct
 static struct error *argument_at(struct windowing *windowing, const struct window_call *call,
 				 size_t argument, int64_t row, struct value *result)
 {
-	TRY(visit_row(windowing, windowing->call_reader, row));
+	TRY(visit_row(windowing, &windowing->computing->reader, row));
 	return evaluate(windowing->base.execution, &windowing->base.context,
 			call->call.arguments.items[argument], result);
 }
@@ -319,7 +371,7 @@ static struct error *compute_rank(const struct windowing *windowing, enum window
 		*result = value_integer(before + 1);
 		return NULL;
 	}
-	TRY(find_group(windowing, &windowing->call_reader->groups[0],
+	TRY(find_group(windowing, &windowing->computing->reader.groups[0],
 		       windowing->current_group + (kind == WINDOW_CUME_DIST), &before));
 	if (kind == WINDOW_RANK)
 		*result = value_integer(before + 1);
@@ -334,7 +386,7 @@ static struct error *compute_call(struct windowing *windowing, size_t index)
 	const struct window_call *call = windowing->base.node->window->calls[index];
 	struct value *result = &windowing->base.execution->slots[call->call.result->slot];
 
-	windowing->call_reader = &windowing->running[index].reader;
+	windowing->computing = &windowing->running[index];
 	switch (call->kind) {
 	case WINDOW_AGGREGATE:
 		return compute_aggregate(windowing, call, &windowing->running[index], result);
@@ -440,8 +492,11 @@ static void window_close(struct iterator *iterator)
 	spool_destroy(&windowing->data);
 	spool_destroy(&windowing->group_starts);
 	destroy_reader(&windowing->reader);
-	for (size_t i = 0; i < iterator->node->window->call_count; i++)
+	for (size_t i = 0; i < iterator->node->window->call_count; i++) {
 		destroy_reader(&windowing->running[i].reader);
+		destroy_reader(&windowing->running[i].bound_readers[0]);
+		destroy_reader(&windowing->running[i].bound_readers[1]);
+	}
 }
 
 const struct iterator_methods window_methods = {.size = sizeof(struct windowing),

@@ -1,4 +1,6 @@
 /* LIKE and ILIKE, and the translation of SIMILAR TO into a regular expression. */
+#include "sql/functions/like.h"
+
 #include "sql/functions/builtin.h"
 #include "sql/functions/pattern.h"
 #include "sql/types/text.h"
@@ -162,6 +164,15 @@ FUNCTION(similar_to_escape)
 	return similar_to_pattern(call, argument(call, 0),
 				  argument_count(call) > 1 ? argument(call, 1) : value_string("\\"),
 				  result);
+}
+
+struct value like_prefix(struct value pattern)
+{
+	size_t size = 0;
+
+	while (size < pattern.size && !strchr("%_\\", pattern.text[size]))
+		size++;
+	return value_bytes(pattern.data, size);
 }
 
 /* clang-format off */

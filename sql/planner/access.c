@@ -1,17 +1,17 @@
 /* Chooses how to read one relation: through an index, or all of it. */
 #include "sql/executor/index_key.h"
+#include "sql/functions/like.h"
 #include "sql/planner/internal.h"
 #include "sql/types/key.h"
 
 #define UNKNOWN_ROWS 1000
 
-/* Costs are in rows of a table scan. */
 #define DESCENT_COST 8
 #define FETCH_COST 2
 #define SCATTER_COST 2.5 /* more, if the table's order has nothing to do with the index's */
-#define SORT_COST 3
 
-/* A condition that an index could answer: "column <comparison> value". */
+/* A condition that an index could answer: "column <comparison> value". With COMPARISON_NONE it is a
+ * prefix of the key: "column LIKE value", or else "column IS NULL". */
 struct term {
 	struct expression *condition;
 	size_t column;
@@ -33,13 +33,14 @@ struct path {
 	const struct index *index; /* NULL for the whole table */
 	const struct term *equal[INDEX_MAX_COLUMNS];
 	size_t equal_count;
-	const struct term *list, *low, *high;
+	const struct term *list, *low, *high, *prefix;
 	bool is_single;
 	bool is_ordered;
 	bool backward;
 	bool is_guess; /* its rows do not follow from statistics */
 	double rows;
 	double cost;
+	double weight; /* the cost, less what its order saves */
 };
 
 double relation_rows(const struct relation *relation)
@@ -96,6 +97,30 @@ static bool read_term(const struct source *source, struct expression *condition,
 	return false;
 }
 
+static bool read_prefix_term(const struct search *search, struct expression *condition,
+			     struct term *term)
+{
+	const struct source *source = search->source;
+	struct estimator estimator = estimator_of(search->planner);
+	struct value pattern;
+
+	*term = (struct term){.condition = condition};
+	if ((condition->kind != EXPRESSION_IS_NULL && !is_like_test(condition)) ||
+	    !find_column(source, condition->arguments[0], &term->column))
+		return false;
+	if (condition->kind == EXPRESSION_IS_NULL)
+		return true;
+	term->value = condition->arguments[1];
+	if (!types_comparable(source->relation->columns[term->column].type, TYPE_TEXT) ||
+	    !is_known_before(source, term->value))
+		return false;
+	/* A pattern that is computed, as '%' || $1 is, more often than not begins with a wildcard.
+	 */
+	if (!peek_value(&estimator, term->value, &pattern))
+		return expression_stripped(term->value)->kind == EXPRESSION_PARAMETER;
+	return !pattern.is_null && like_prefix(pattern).size > 0;
+}
+
 static const struct term *find_term(const struct search *search, size_t column, bool is_list,
 				    enum comparison either, enum comparison other)
 {
@@ -125,6 +150,9 @@ static void match_columns(const struct search *search, struct path *path)
 				      COMPARISON_GREATER_EQUAL);
 		path->high =
 			find_term(search, column, false, COMPARISON_LESS, COMPARISON_LESS_EQUAL);
+		if (!path->low && !path->high)
+			path->prefix =
+				find_term(search, column, false, COMPARISON_NONE, COMPARISON_NONE);
 		return;
 	}
 }
@@ -169,7 +197,7 @@ static bool gives_order(const struct search *search, struct path *path, struct s
 
 static size_t list_terms(const struct path *path, const struct term **terms)
 {
-	const struct term *last[] = {path->list, path->low, path->high};
+	const struct term *last[] = {path->list, path->low, path->high, path->prefix};
 	size_t count = 0;
 
 	for (size_t i = 0; i < path->equal_count; i++)
@@ -192,7 +220,8 @@ static double count_descents(const struct term *list)
 
 static double guess_share(const struct path *path, double descents)
 {
-	double share = descents * (path->low ? 0.3 : 1) * (path->high ? 0.3 : 1);
+	double share = descents * (path->low ? 0.3 : 1) * (path->high ? 0.3 : 1) *
+		       (path->prefix ? 0.05 : 1);
 
 	for (size_t i = 0; i < path->equal_count + (path->list != NULL); i++)
 		share *= i == 0 ? 0.01 : 0.1;
@@ -265,14 +294,14 @@ static struct path choose_path(const struct search *search, const struct wanted_
 
 		bool stops_early = path.is_ordered && order->is_limited;
 
-		if (!path.equal_count && !path.list && !path.low && !path.high && !stops_early)
+		if (!path.equal_count && !path.list && !path.low && !path.high && !path.prefix &&
+		    !stops_early)
 			continue;
 		estimate_path(search, &path);
 		if (!stops_early && loses_to_scan(&path))
 			continue;
-		if (path.is_ordered)
-			path.cost *= stops_early ? 0.05 : 0.9;
-		if (!best.index || path.is_single || (path.cost < best.cost && !best.is_single))
+		path.weight = path.cost * (stops_early ? 0.05 : path.is_ordered ? 0.9 : 1);
+		if (!best.index || path.is_single || (path.weight < best.weight && !best.is_single))
 			best = path;
 	}
 	return best;
@@ -321,7 +350,8 @@ static struct search begin_search(struct planner *planner, const struct source *
 	struct term term;
 
 	for (size_t i = 0; i < conditions.count; i++) {
-		if (read_term(source, conditions.items[i], &term))
+		if (read_term(source, conditions.items[i], &term) ||
+		    read_prefix_term(&search, conditions.items[i], &term))
 			APPEND(&planner->scratch, search.terms, search.term_count, term);
 	}
 	for (size_t i = 0; i < conditions.count; i++) {
@@ -362,15 +392,17 @@ static double rows_passing(struct planner *planner, const struct path *path,
 }
 
 struct access_estimate estimate_access(struct planner *planner, const struct source *source,
-				       struct expression_list conditions)
+				       struct expression_list conditions,
+				       const struct wanted_order *order)
 {
 	struct search search = begin_search(planner, source, conditions);
-	struct path path = choose_path(&search, NULL);
+	struct path path = choose_path(&search, order);
 
 	return (struct access_estimate){
 		.cost = path.cost,
 		.rows = rows_passing(planner, &path, left_over(planner, &path, conditions)),
 		.uses_index = path.index != NULL,
+		.is_ordered = path.is_ordered,
 	};
 }
 
@@ -401,6 +433,10 @@ static struct index_range make_range(struct planner *planner, const struct path 
 	if (path->high)
 		range.high = (struct index_bound){path->high->value,
 						  path->high->comparison == COMPARISON_LESS};
+	if (path->prefix) {
+		range.pattern = path->prefix->value;
+		range.is_null = !range.pattern;
+	}
 	return range;
 }
 
@@ -418,6 +454,8 @@ struct node *plan_access(struct planner *planner, const struct source *source,
 	node->scan.source = source;
 	node->slots = source_slots(planner, source);
 	node->filter = expression_all_of(planner->arena, rest);
+	if (path.prefix && path.prefix->value)
+		add_filter(planner, node, path.prefix->condition);
 	node->rows = MAX(1, rows_passing(planner, &path, rest));
 	if (!path.is_single)
 		note_assumptions(planner, source, conditions);

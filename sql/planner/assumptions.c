@@ -58,7 +58,7 @@ void note_assumptions(struct planner *planner, const struct source *source,
 {
 	const struct relation *table = source->relation;
 
-	if (!planner->shape || table->row_estimate <= FEW_ROWS)
+	if (!planner->shape || table->kind != RELATION_TABLE || relation_rows(table) <= FEW_ROWS)
 		return;
 	for (slot_number i = 0; i < source->column_count; i++) {
 		if (planner->statement->slots[source->first_column + i].is_read &&

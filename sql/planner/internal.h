@@ -4,6 +4,7 @@
 #include "sql/planner/node.h"
 
 #define LIST_LENGTH 10 /* the guess for IN and ANY */
+#define SORT_COST 3    /* of one row. Costs are in rows of a table scan. */
 #define FEW_ROWS 100   /* below this, how many there are makes no difference to a plan */
 
 struct planner {
@@ -78,6 +79,8 @@ double estimate_share(struct estimator *estimator, struct expression_list condit
 double selectivity(struct planner *planner, struct expression_list conditions);
 double count_groups(struct planner *planner, struct expression_list keys, double rows);
 double length_of_list(struct expression *list);
+/* Whether it is "text LIKE pattern". */
+bool is_like_test(const struct expression *condition);
 /* The one that means the same with its sides exchanged. */
 enum comparison comparison_mirrored(enum comparison comparison);
 /* Fails if the value cannot be known while planning. */
@@ -146,10 +149,12 @@ struct access_estimate {
 	double cost;
 	double rows;
 	bool uses_index;
+	bool is_ordered;
 };
 
 double relation_rows(const struct relation *relation);
 struct access_estimate estimate_access(struct planner *planner, const struct source *source,
-				       struct expression_list conditions);
+				       struct expression_list conditions,
+				       const struct wanted_order *order);
 struct node *plan_access(struct planner *planner, const struct source *source,
 			 struct expression_list conditions, struct wanted_order *order);

@@ -4,6 +4,9 @@
  * Inner joins, and the left sides of left joins, are flattened into one list of items. Starting
  * from each item in turn, the cheapest next item is joined until none is left, and the cheapest of
  * these orders wins. A condition is tested as soon as its items have been joined.
+ *
+ * Under a LIMIT, one more order is tried: from the table whose index has the rows in the wanted
+ * order, by nested loops alone, which keep that order and can stop early.
  */
 #include <math.h>
 
@@ -39,6 +42,7 @@ struct block {
 	struct condition *conditions; /* those of `where` that are not local */
 	size_t condition_count;
 	struct expression_list constant; /* those that need no item */
+	bool keeps_order;		 /* of the first item's rows */
 };
 
 struct step {
@@ -160,7 +164,7 @@ static struct error *prepare_item(struct block *block, size_t index)
 
 	if (table) {
 		item->size = relation_rows(table->relation);
-		item->alone = estimate_access(planner, table, conditions);
+		item->alone = estimate_access(planner, table, conditions, NULL);
 		item->alone.rows = MAX(1, item->alone.rows);
 		return NULL;
 	}
@@ -273,13 +277,15 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 	if (!item->plan) {
 		struct expression_list all = both(planner, item->local, conditions);
 		const struct source *table = see_through(planner, item->source, &all);
-		struct access_estimate probe = estimate_access(planner, table, all);
+		struct access_estimate probe = estimate_access(planner, table, all, NULL);
 
-		if (probe.uses_index && rows * probe.cost < step.cost) {
+		if (probe.uses_index && (block->keeps_order || rows * probe.cost < step.cost)) {
 			step.loops = true;
 			step.cost = rows * probe.cost;
 		}
 	}
+	if (block->keeps_order && !step.loops)
+		step.cost = INFINITY;
 	step.rows = fmin(fmax(step.rows, item->is_optional ? rows : 1), 1e100);
 	step.cost += step.rows;
 	arena_release(&planner->scratch, mark);
@@ -287,12 +293,12 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 }
 
 /* Fills in the rest of `order`, whose first item is given. */
-static struct error *complete_order(const struct block *block, size_t *order, double *cost)
+static struct error *complete_order(const struct block *block, size_t *order, struct step *total)
 {
-	double rows = block->items[order[0]].alone.rows;
 	item_set joined = only(order[0]);
 
-	*cost = block->items[order[0]].alone.cost;
+	*total = (struct step){.cost = block->items[order[0]].alone.cost,
+			       .rows = block->items[order[0]].alone.rows};
 	for (size_t position = 1; position < block->count; position++) {
 		struct step best = {.cost = -1};
 
@@ -301,7 +307,7 @@ static struct error *complete_order(const struct block *block, size_t *order, do
 			if ((joined & only(i)) || (block->items[i].needs & ~joined))
 				continue;
 
-			struct step step = estimate_step(block, joined, rows, i);
+			struct step step = estimate_step(block, joined, total->rows, i);
 
 			if (best.cost < 0 || step.cost < best.cost) {
 				best = step;
@@ -310,8 +316,8 @@ static struct error *complete_order(const struct block *block, size_t *order, do
 		}
 		ASSERT(best.cost >= 0);
 		joined |= only(order[position]);
-		*cost += best.cost;
-		rows = best.rows;
+		total->cost += best.cost;
+		total->rows = best.rows;
 	}
 	return NULL;
 }
@@ -336,21 +342,66 @@ static bool next_start(const struct block *block, bool wants_most, item_set *tri
 	return found;
 }
 
-static struct error *choose_order(const struct block *block, size_t *best)
+static bool can_give_order(const struct item *item, struct sort_list keys)
+{
+	if (item->is_optional || item->needs || item->source->kind != SOURCE_RELATION)
+		return false;
+	for (size_t i = 0; i < keys.count; i++) {
+		struct expression *key = expression_stripped(keys.items[i].expression);
+
+		if (key->kind != EXPRESSION_COLUMN || !reads_only(key, item->source))
+			return false;
+	}
+	return true;
+}
+
+/* Replaces `best` if it finds something cheaper than that, with its sort. */
+static struct error *try_keeping_order(struct block *block, const struct wanted_order *wanted,
+				       struct step least, size_t *best)
 {
 	size_t *order = ARENA_ARRAY(&block->planner->scratch, size_t, block->count);
-	double least = 0, cost;
+	struct step total;
+
+	while (order[0] < block->count && !can_give_order(&block->items[order[0]], wanted->keys))
+		order[0]++;
+	if (order[0] == block->count)
+		return NULL;
+
+	const struct item *first = &block->items[order[0]];
+	struct access_estimate ordered =
+		estimate_access(block->planner, first->source, first->local, wanted);
+
+	if (!ordered.is_ordered)
+		return NULL;
+	block->keeps_order = true;
+	TRY(complete_order(block, order, &total));
+	total.cost += ordered.cost - first->alone.cost;
+	block->keeps_order =
+		total.cost * fmin(FEW_ROWS / total.rows, 1) < least.cost + least.rows * SORT_COST;
+	if (block->keeps_order)
+		memcpy(best, order, block->count * sizeof(*order));
+	return NULL;
+}
+
+static struct error *choose_order(struct block *block, const struct wanted_order *wanted,
+				  size_t *best)
+{
+	size_t *order = ARENA_ARRAY(&block->planner->scratch, size_t, block->count);
+	struct step least = {0}, total;
 	item_set tried = 0;
 
 	/* The largest is tried too: only the first item needs neither a hash table nor an index. */
 	for (size_t i = 0;
 	     i <= STARTS_TRIED && next_start(block, i == STARTS_TRIED, &tried, &order[0]); i++) {
-		TRY(complete_order(block, order, &cost));
-		if (i == 0 || cost < least) {
-			least = cost;
+		TRY(complete_order(block, order, &total));
+		if (i == 0 || total.cost < least.cost) {
+			least = total;
 			memcpy(best, order, block->count * sizeof(*order));
 		}
 	}
+	block->keeps_order = block->count == 1;
+	if (block->count > 1 && wanted && wanted->is_limited)
+		return try_keeping_order(block, wanted, least, best);
 	return NULL;
 }
 
@@ -469,8 +520,8 @@ struct error *plan_from(struct planner *planner, struct source *source,
 
 	size_t *sequence = ARENA_ARRAY(&planner->scratch, size_t, block.count);
 
-	TRY(choose_order(&block, sequence));
-	TRY(plan_first(&block, &block.items[sequence[0]], block.count == 1 ? order : NULL, node));
+	TRY(choose_order(&block, order, sequence));
+	TRY(plan_first(&block, &block.items[sequence[0]], block.keeps_order ? order : NULL, node));
 
 	item_set joined = only(sequence[0]);
 

@@ -41,12 +41,17 @@ struct index_bound {
 	bool exclusive;
 };
 
-/* The leading columns are `equal` to values. The next is in a `list`, or between bounds. */
+/*
+ * The leading columns are `equal` to values. The next is in a `list`, lies between bounds, begins
+ * as a LIKE `pattern` does, or is NULL.
+ */
 struct index_range {
 	const struct index *index;
 	struct expression_list equal;
 	struct expression *list; /* an array, or "column IN (SELECT ...)" */
 	struct index_bound low, high;
+	struct expression *pattern;
+	bool is_null;
 	bool backward;
 	bool is_single; /* at most one row can match */
 };

@@ -4,6 +4,7 @@
  */
 #include <math.h>
 
+#include "sql/functions/like.h"
 #include "sql/planner/internal.h"
 #include "sql/types/array.h"
 
@@ -11,6 +12,7 @@
 #define EQUAL_SHARE 0.01
 #define LIST_SHARE 0.05
 #define BETWEEN_SHARE 0.005
+#define INFIX_SHARE 0.5
 #define OTHER_SHARE 0.3
 
 #define DEEPEST 6 /* levels of AND, OR and NOT, and of subqueries around a column */
@@ -159,6 +161,39 @@ static double share_of_list(struct estimator *estimator, const struct expression
 	return fmin(share, column.present);
 }
 
+bool is_like_test(const struct expression *condition)
+{
+	return condition->kind == EXPRESSION_CALL &&
+	       strcmp(condition->function->function->name, "~~") == 0 &&
+	       type_get(condition->function->argument_types[0])->family == FAMILY_TEXT;
+}
+
+static double share_of_like(struct estimator *estimator, const struct expression *like)
+{
+	struct distribution column = find_distribution(estimator, like->arguments[0]);
+	struct value pattern;
+
+	if (!peek_value(estimator, like->arguments[1], &pattern) || pattern.is_null) {
+		estimator->has_guessed = true;
+		return LIST_SHARE;
+	}
+
+	struct value prefix = like_prefix(pattern);
+
+	if (prefix.size == 0)
+		return INFIX_SHARE;
+	if (!column.is_known || !types_comparable(column.type, TYPE_TEXT))
+		return EQUAL_SHARE;
+
+	uint8_t *past = arena_grow(estimator->arena, prefix.data, prefix.size, prefix.size + 1);
+
+	past[prefix.size] = UINT8_MAX;
+	return fmax(
+		share_below(estimator->arena, &column, value_bytes(past, prefix.size + 1), true) -
+			share_below(estimator->arena, &column, prefix, false),
+		0);
+}
+
 static double share_of_either(struct estimator *estimator, const struct expression *either,
 			      unsigned depth)
 {
@@ -193,6 +228,8 @@ static double share_of_other(struct estimator *estimator, struct expression *con
 		column = find_distribution(estimator, condition);
 		return column.is_known ? share_equal(&column, value_boolean(true)) : OTHER_SHARE;
 	default:
+		if (is_like_test(condition))
+			return share_of_like(estimator, condition);
 		if (comparison == COMPARISON_EQUAL)
 			return EQUAL_SHARE;
 		return comparison == COMPARISON_NOT_EQUAL ? 1 : OTHER_SHARE;

@@ -1,9 +1,10 @@
 #include "sql/types/row.h"
 
-#include "sql/types/codec.h"
+#include "sql/types/row_reader.h"
 
 #define COUNT_SIZE 2
 #define VARINT_MAX_SIZE 5
+#define MOST_FIXED_COLUMNS 48 /* whose NULL bits are in a row's first 8 bytes */
 
 static size_t header_size(size_t count)
 {
@@ -92,17 +93,13 @@ static struct error *truncated(struct slice row)
 			 row.size);
 }
 
-struct error *row_decode(const struct row_layout *layout, struct slice row, size_t wanted,
-			 struct value *values)
+struct error *row_decode_from(const struct row_layout *layout, struct slice row, size_t column,
+			      size_t at, size_t wanted, struct value *values)
 {
-	if (row.size < COUNT_SIZE || row.size < header_size(load_le16(row.data)))
-		return truncated(row);
-
 	size_t count = load_le16(row.data);
-	size_t at = header_size(count);
 	const type_oid *types = layout->types;
 
-	for (size_t i = 0, stored = MIN(wanted, count); i < stored; i++) {
+	for (size_t i = column, stored = MIN(wanted, count); i < stored; i++) {
 		if (UNLIKELY(row.data[COUNT_SIZE + i / 8] >> (i % 8) & 1)) {
 			values[i] = value_null();
 			continue;
@@ -125,4 +122,36 @@ struct error *row_decode(const struct row_layout *layout, struct slice row, size
 	for (size_t i = count; i < wanted; i++)
 		values[i] = layout->missing ? layout->missing[i] : value_null();
 	return NULL;
+}
+
+struct error *row_decode(const struct row_layout *layout, struct slice row, size_t wanted,
+			 struct value *values)
+{
+	if (row.size < COUNT_SIZE || row.size < header_size(load_le16(row.data)))
+		return truncated(row);
+	return row_decode_from(layout, row, 0, header_size(load_le16(row.data)), wanted, values);
+}
+
+void row_reader_init(struct row_reader *reader, struct arena *arena,
+		     const struct row_layout *layout, const bool *is_read, size_t wanted)
+{
+	size_t most = MIN(wanted, MOST_FIXED_COLUMNS), at = header_size(layout->count);
+
+	*reader = (struct row_reader){.layout = layout,
+				      .wanted = wanted,
+				      .header_mask = UINT16_MAX,
+				      .header = layout->count,
+				      .fields = ARENA_ARRAY(arena, struct fixed_field, most)};
+	for (size_t i = 0; i < most && type_get(layout->types[i])->stored_size > 0; i++) {
+		const struct type *type = type_get(layout->types[i]);
+
+		if (is_read[i])
+			reader->fields[reader->field_count++] =
+				(struct fixed_field){type, (uint16_t)i, (uint16_t)at};
+		reader->header_mask |= UINT64_C(1) << (8 * COUNT_SIZE + i);
+		reader->fixed_columns++;
+		at += type->stored_size;
+	}
+	reader->rest_start = at;
+	reader->fixed_end = MAX(at, sizeof(reader->header));
 }

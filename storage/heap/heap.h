@@ -50,6 +50,9 @@ uint32_t heap_scan_thin_out(struct heap_scan *scan, uint32_t blocks);
 /* The row's bytes last until the next call. Yields and checks for interrupts between blocks. */
 MUST_USE struct error *heap_scan_next(struct heap_scan *scan, struct row *row);
 
+/* The same for up to `*count` rows, which then says how many there are: none only at the end. */
+MUST_USE struct error *heap_scan_next_many(struct heap_scan *scan, struct row *rows, size_t *count);
+
 enum read_intent {
 	READ_ONLY,
 	READ_TO_WRITE, /* the row will most likely be changed, so fetch the block itself */

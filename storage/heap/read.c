@@ -124,6 +124,28 @@ struct error *heap_scan_next(struct heap_scan *scan, struct row *row)
 	}
 }
 
+struct error *heap_scan_next_many(struct heap_scan *scan, struct row *rows, size_t *count)
+{
+	const struct row *end = rows + *count;
+	struct row *row = rows;
+
+	TRY(heap_scan_next(scan, row));
+	row += row->data.data != NULL;
+
+	const struct row_version *versions = scan->versions.rows;
+	uint16_t slot = scan->slot, slots = scan->versions.count;
+	block_address block = scan->block;
+
+	/* A chained row takes the memory of the one before it, and so can only be the first. */
+	for (; slot < slots && row < end && !(versions[slot].flags & ROW_CHAINED); slot++) {
+		if (version_is_row(versions[slot]))
+			*row++ = (struct row){{block, slot}, versions[slot].data};
+	}
+	scan->slot = slot;
+	*count = (size_t)(row - rows);
+	return NULL;
+}
+
 struct error *heap_fetch(const struct heap *heap, const struct snapshot *snapshot,
 			 struct row_address address, enum read_intent intent, struct arena *arena,
 			 struct row *row)

@@ -141,6 +141,7 @@ void sorter_begin(struct sorter *sorter, size_t memory, uint64_t bound)
 	forget_entries(sorter);
 	spool_clear(&sorter->spool);
 	sorter->spool.memory = MIN(memory / 8, 256 * KIB);
+	sorter->arena.use = sorter->entries.use = MEMORY_SORTS;
 	sorter->memory = memory;
 	sorter->bound = bound < memory ? bound : 0;
 	sorter->runs.size = 0;
@@ -162,7 +163,7 @@ static struct error *write_run(struct sorter *sorter)
 /* Keeps only the records that can still be among the first. */
 static void trim(struct sorter *sorter)
 {
-	struct arena kept = {0};
+	struct arena kept = {.use = MEMORY_SORTS};
 	struct entry *entries = entries_of(sorter);
 
 	sort_entries(sorter);
@@ -188,7 +189,7 @@ struct error *sorter_add(struct sorter *sorter, struct record record)
 				(uint32_t)record.row.size};
 	if (sorter->bound && entry_count(sorter) >= 2 * sorter->bound + BOUND_SLACK)
 		trim(sorter);
-	if (sorter->arena.size + sorter->entries.size / 2 * 3 > sorter->memory)
+	if (sorter->arena.size + sorter->entries.size / 2 * 3 > memory_work_share(sorter->memory))
 		return write_run(sorter);
 	return NULL;
 }
@@ -298,7 +299,7 @@ static struct error *join_runs(struct sorter *sorter, const struct run *runs, si
 /* Leaves no more runs than there is memory to read at once. */
 static struct error *reduce_runs(struct sorter *sorter)
 {
-	size_t fan_in = MAX(sorter->memory / SPOOL_BUFFER, LEAST_FAN_IN);
+	size_t fan_in = MAX(memory_work_share(sorter->memory) / SPOOL_BUFFER, LEAST_FAN_IN);
 	struct run *runs = runs_of(sorter);
 
 	while (run_count(sorter) > fan_in) {

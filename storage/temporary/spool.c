@@ -20,10 +20,15 @@ static struct error *write_if_full(struct spool *spool)
 	return spool->tail.size < MAX(spool->memory, SPOOL_BUFFER) ? NULL : write_tail(spool);
 }
 
+static uint8_t *extend(struct spool *spool, size_t size)
+{
+	spool->tail.use = MEMORY_SORTS;
+	return bytes_extend(&spool->tail, size);
+}
+
 struct error *spool_append(struct spool *spool, struct record record)
 {
-	uint8_t *header =
-		bytes_extend(&spool->tail, SPOOL_RECORD_HEADER + record.key.size + record.row.size);
+	uint8_t *header = extend(spool, SPOOL_RECORD_HEADER + record.key.size + record.row.size);
 
 	store_le32(header, (uint32_t)record.key.size);
 	store_le32(header + 4, (uint32_t)record.row.size);
@@ -33,7 +38,8 @@ struct error *spool_append(struct spool *spool, struct record record)
 
 struct error *spool_append_item(struct spool *spool, const void *item, size_t size)
 {
-	bytes_append(&spool->tail, item, size);
+	if (size > 0)
+		memcpy(extend(spool, size), item, size);
 	return write_if_full(spool);
 }
 
@@ -79,6 +85,7 @@ static struct error *move_window(struct spool_reader *reader, size_t needed)
 		return error_new("XX001", "a temporary file is damaged");
 	reader->window_start = start;
 	reader->window.size = 0;
+	reader->window.use = MEMORY_SORTS;
 
 	uint8_t *window = bytes_extend(&reader->window, size);
 

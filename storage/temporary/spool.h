@@ -6,6 +6,7 @@
 
 #include "common/bytes.h"
 #include "common/error.h"
+#include "common/memory.h"
 
 /* How much is read or written at once, and the least memory that is worth giving a spool. */
 #define SPOOL_BUFFER (32 * KIB)

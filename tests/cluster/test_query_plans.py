@@ -20,6 +20,8 @@ def tables(shared_cluster):
         "create table small (id int primary key, name text)",
         f"insert into big select n, n % 10, 'note ' || n from generate_series(1, {ROWS}) n",
         "insert into small select n, 'name ' || n from generate_series(0, 9) n",
+        "create table words as select note as word from big",
+        "create index on words (word desc)",
         "create view kinds as select kind, count(*) from big group by kind",
         "create view notes as select id, upper(note) from big where kind > 0",
         "analyze",
@@ -53,6 +55,12 @@ def statistic(db, name):
     ("select * from big where id = 1 or id = 7", "id = ANY", "Seq Scan"),
     ("select * from big where (kind, note) in ((1, ''), (2, ''))", "kind = ANY", "Seq Scan"),
     ("select (select 1 from big where note = name) from small", "Hash Cond", "Filter"),
+    ("select * from big where kind is null", "Index Cond: kind IS NULL", "Filter"),
+    ("select * from words where word like 'note 12%'", "word starts like", "Seq Scan"),
+    ("select * from words where word like '%12'", "Seq Scan", "Index"),
+    ("select * from big join small on kind = small.id order by big.id desc limit 5",
+     "Backward using big_pkey", "Sort"),
+    ("select * from big join small on note = name order by big.id limit 5", "Sort", "Loop"),
     ("update big set note = '' where id = 5", "Index Scan using big_pkey", "Seq Scan"),
 ])
 def test_plan(db, sql, present, absent):
@@ -225,7 +233,7 @@ def test_a_long_statement_can_be_stopped(db, sql):
     "select * from small for share",
     "select * from (select * from small) s for update",
     "select (select max(small.id)) from small",
-    "select sum(id) over (order by id range 1 preceding) from small",
+    "select sum(id) over (order by id rows 1 preceding exclude ties) from small",
     "select name collate \"de_DE\" from small",
     "explain (format json) select 1",
 ])

@@ -21,6 +21,9 @@ AGGREGATES = {
 }
 FRAMES = ["", "", " rows between 1 preceding and 1 following", " rows unbounded preceding",
           " rows between current row and unbounded following"]
+SPANS = ["'0'", "'1 day'", "interval '3 hours'", "'2 years'"]
+RANGE_OFFSETS = {"int": [0, 1, 3, 40000], "numeric": [0, 1, 1.5], "float": [0, 0.5, 2],
+                 "date": SPANS, "timestamp": SPANS, "interval": SPANS}
 
 
 class Workload:
@@ -167,6 +170,15 @@ class Workload:
         return self.finish(f"select {outputs} from {table.name} where {' and '.join(conditions)}",
                            len(keys))
 
+    def first_of_join(self):
+        """Its order is one table's, so an index may give it."""
+        text, scope = self.joined(self.random.randint(2, 3))
+        key = self.random.choice(scope.columns).name
+        if self.random.random() < 0.2:
+            return Statement(f"select max({scope.column('int')}) from {text}{self.where(scope)}")
+        return Statement(f"select {key} from {text}{self.where(scope)} "
+                         f"order by 1{self.random.choice(ORDERS)} limit 7", ordered=True)
+
     def deep_join(self):
         text, scope = self.joined(self.random.randint(5, 9))
         plain = Scope(self.random, scope.columns)
@@ -231,6 +243,13 @@ class Workload:
         calls = [f"{random.choice(by_peers)} over ({partition}{random.choice([order, ''])})",
                  f"{random.choice(by_rows)} over ({partition}{order}, {columns[0].name}"
                  f"{random.choice(FRAMES)})"]
+        kind = scope.some_kind()
+        if kind in RANGE_OFFSETS and random.random() < 0.5:
+            start, end = (f"{random.choice(RANGE_OFFSETS[kind])} {side}"
+                          for side in sorted(random.choices(["preceding", "following"], k=2))[::-1])
+            calls[0] = (f"{self.aggregate(scope, False)} over ({partition}order by "
+                        f"{scope.column(kind)}{random.choice(ORDERS)} "
+                        f"range between {start} and {end})")
         return self.finish(f"select {columns[0].name}, {', '.join(calls)} "
                            f"from {text}{self.where(scope)}", 3)
 
@@ -261,7 +280,7 @@ class Workload:
     def query(self):
         makers = [self.plain] * 5 + [self.grouped] * 4 + [self.index_range] * 4 + [
             self.deep_join, self.set_operation, self.scalar_subquery, self.with_query,
-            self.recursive, self.window, self.window, self.large]
+            self.recursive, self.window, self.window, self.first_of_join, self.large]
         return self.random.choice(makers)()
 
     # Changes

@@ -24,6 +24,7 @@ KINDS = {
 COMMON_KINDS = ["int"] * 8 + ["text"] * 3 + ["numeric"] * 2 + list(KINDS)
 CASTS = {"int": "integer", "numeric": "numeric(12,2)", "float": "float8", "char": "char(3)"}
 COMPARISONS = ["=", "=", "<>", "<", "<=", ">", ">="]
+PATTERNS = ["", "a", "ab%", "a_c", "é%", "\\%%", "a %b", "%b"]
 
 # A slot names a kind of operand. "k" is a small constant.
 TEMPLATES = {
@@ -148,6 +149,7 @@ class Scope:
             lambda: f"{left} {negation}between {other()} and {other()}",
             lambda: f"{left} {negation}in ({other()}, {other()}, {other()})",
             lambda: f"{left} = any(array[{other()}, {other()}])",
+            lambda: f"{self.column('text')} like '{random.choice(PATTERNS)}'",
             lambda: f"{self.value('text', depth)} {negation}like '{random.choice('a%_')}%'",
         ])()
 

@@ -74,3 +74,14 @@ select rank() over nosuch from emp;
 select sum(id) over (order by id rows -1 preceding) from emp;
 select pay, row_number() over w, rank() over w, dense_rank() over w from emp window w as (partition by dept order by pay);
 select row_number() over (), rank() over () from emp;
+select n % 5, sum(count(*)) over (order by n % 5 desc range 1 preceding)
+from generate_series(1, 12) n group by 1;
+select count(*) over (order by t range between '2 hours' preceding and '2 hours' following), t
+from (values (time '00:30'), ('02:00'), ('23:30'), (null)) v (t);
+select n, count(*) over (order by n range between current row and 9 following)
+from (values (9223372036854775807), (9223372036854775800), (1)) v (n);
+select count(*) over (order by n range -1 preceding) from generate_series(1, 2) n;
+select count(*) over (order by n range null preceding) from generate_series(1, 2) n;
+select count(*) over (order by n range 1.5 preceding) from generate_series(1, 2) n;
+select count(*) over (order by n::text range 1 preceding) from generate_series(1, 2) n;
+select count(*) over (range 1 preceding) from generate_series(1, 2) n;
