@@ -1,4 +1,4 @@
-/* `paraserv backup` and `paraserv restore`. storage/backup/ does the work on the image. */
+/* `paraserv backup`, `restore` and `prune`. storage/backup/ does the work on the image. */
 #include "storage/backup/backup.h"
 
 #include <dirent.h>
@@ -9,8 +9,10 @@
 
 #include "common/runtime.h"
 #include "node/cli/command.h"
+#include "node/cli/progress.h"
 #include "node/cli/tool.h"
-#include "storage/redo/frame.h"
+#include "storage/backup/archive.h"
+#include "storage/backup/manifest.h"
 
 /* These travel with the image, so that a restored folder is ready for `up`. */
 static const char *const companions[] = {"paraserv.conf", "passwords", "pgpass"};
@@ -18,20 +20,17 @@ static const char *const companions[] = {"paraserv.conf", "passwords", "pgpass"}
 struct job {
 	const struct invocation *invocation;
 	struct backup_result result;
-	nanoseconds next_report;
+	struct progress progress;
 };
 
-/* ---- Both ---- */
+/* ---- Shared ---- */
 
 static void show_progress(void *context, const char *what, uint64_t done, uint64_t total)
 {
 	struct job *job = context;
 
-	if (time_now() < job->next_report)
-		return;
-	if (job->next_report != 0 && total > 0)
-		fprintf(stderr, "%s: %" PRIu64 "%%\n", what, done * 100 / total);
-	job->next_report = deadline_after(SECOND);
+	if (total > 0)
+		progress_report(&job->progress, "%s: %" PRIu64 "%%", what, done * 100 / total);
 }
 
 static void show_warning(void *context, const char *text)
@@ -179,4 +178,52 @@ struct error *command_restore(struct cluster *cluster, const struct invocation *
 				       : " from the backup alone",
 	       job.result.scn, cluster->dir);
 	return NULL;
+}
+
+/* ---- Prune ---- */
+
+/* A restore reads the archive from where the backup's own redo ends. */
+static struct error *prune_thread(const struct archive *archive, uint64_t end, uint64_t *removed)
+{
+	struct error *error = NULL;
+
+	for (uint64_t piece = 0; !error && piece < end / PIECE_BLOCKS; piece++) {
+		char *path = archive_piece_path(archive, piece);
+
+		if (unlink(path) == 0)
+			++*removed;
+		else if (errno != ENOENT)
+			error = error_from_errno(errno, "cannot remove %s", path);
+		free(path);
+	}
+	return error;
+}
+
+static struct error *prune_task(void *argument)
+{
+	struct job *job = argument;
+	struct backup_observer observer = {show_progress, show_warning, job};
+	struct manifest manifest;
+	uint64_t removed = 0;
+	struct error *error = backup_verify(job->invocation->backup, &observer, &manifest);
+
+	if (error)
+		return error_prefix(error, "nothing was removed");
+	const char *folder = job->invocation->archive ? job->invocation->archive : manifest.archive;
+
+	if (*folder == '\0' || access(folder, F_OK) != 0)
+		return error_hint(*folder ? error_from_errno(errno, "cannot use %s", folder)
+					  : error_new("55000", "the backup has no archive"),
+				  "--archive says where the archive is now.");
+	for (instance_id id = 1; id <= MAX_INSTANCES; id++)
+		TRY(prune_thread(&(struct archive){folder, manifest.image.database_id, id},
+				 manifest.threads[id].end, &removed));
+	printf("The backup is sound. Removed %" PRIu64 " older %s of redo from %s.\n", removed,
+	       removed == 1 ? "piece" : "pieces", folder);
+	return NULL;
+}
+
+struct error *command_prune(struct cluster *cluster, const struct invocation *invocation)
+{
+	return tool_run(cluster, prune_task, &(struct job){.invocation = invocation});
 }

@@ -1,4 +1,4 @@
-/* The command line. command_line.c lists the commands and their options; each has its own file. */
+/* The command line. command_line.c lists the commands, and options.c their options. */
 #pragma once
 
 #include "common/error.h"
@@ -21,7 +21,7 @@ struct invocation {
 	const char *how;
 	unsigned block;
 	uint64_t from_scn, until_scn;
-	const char *backup; /* the folder of --to or --from */
+	const char *backup; /* the folder of --to, --from or --keep */
 	const char *archive;
 	unsigned interval;
 	unsigned count;
@@ -41,5 +41,5 @@ typedef struct error *command_function(struct cluster *cluster,
 
 command_function command_up, command_start, command_down, command_stop, command_status;
 command_function command_sql, command_evict, command_fence, command_check, command_format;
-command_function command_backup, command_restore;
+command_function command_backup, command_restore, command_prune;
 command_function command_serve, command_password, command_top, command_ipc, command_dump;

@@ -1,66 +1,9 @@
 /* Parses the command line, prints its help, and runs the command. */
-#include <ctype.h>
 #include <errno.h>
-#include <inttypes.h>
 #include <stdio.h>
 
 #include "node/cli/cluster.h"
-#include "node/cli/command.h"
-
-#define DEFAULT_DIR "./paraserv-data"
-#define WRONG_USAGE "42601"
-
-enum option_id {
-	OPTION_NODES,
-	OPTION_PORT,
-	OPTION_MONITOR,
-	OPTION_SET,
-	OPTION_INSTANCE,
-	OPTION_HOW,
-	OPTION_BLOCK,
-	OPTION_REDO,
-	OPTION_FROM_SCN,
-	OPTION_TO,
-	OPTION_FROM,
-	OPTION_UNTIL_SCN,
-	OPTION_ARCHIVE,
-	OPTION_INTERVAL,
-	OPTION_COUNT,
-	OPTION_JSON,
-	OPTION_ABORT,
-	OPTION_CONFIRM,
-	OPTION_FORCE,
-	OPTION_DIR,
-	OPTION_KINDS
-};
-
-static const struct option {
-	const char *name;
-	const char *value; /* NULL if it takes none */
-	const char *help;
-} options[OPTION_KINDS] = {
-	[OPTION_NODES] = {"--nodes", "N", "the number of instances; 3 for a new cluster"},
-	[OPTION_PORT] = {"--port", "P", "instance N listens on P + N - 1; 5501 for a new cluster"},
-	[OPTION_MONITOR] = {"--monitor", "local|corosync", "the node monitor; local by default"},
-	[OPTION_SET] = {"--set", "NAME=VALUE",
-			"save a parameter in paraserv.conf; may be repeated"},
-	[OPTION_INSTANCE] = {"--instance", "N", "the instance; by default the first"},
-	[OPTION_HOW] = {"--how", "kill|pause|partition", "the fault; kill by default"},
-	[OPTION_BLOCK] = {"--block", "B", "this block; with --redo, only its records"},
-	[OPTION_REDO] = {"--redo", "N", "the redo of instance N since its last checkpoint"},
-	[OPTION_FROM_SCN] = {"--from-scn", "S", "leave out older records"},
-	[OPTION_TO] = {"--to", "B", "the backup's folder, new or empty"},
-	[OPTION_FROM] = {"--from", "B", "the backup's folder"},
-	[OPTION_UNTIL_SCN] = {"--until-scn", "S", "apply no later change; by default all archived"},
-	[OPTION_ARCHIVE] = {"--archive", "A", "where the archive is now; '' to use none"},
-	[OPTION_INTERVAL] = {"--interval", "SECONDS", "the time between two screens; 1 by default"},
-	[OPTION_COUNT] = {"--count", "N", "end after this many screens or records"},
-	[OPTION_JSON] = {"--json", NULL, "print JSON"},
-	[OPTION_ABORT] = {"--abort", NULL, "kill the instances; the next start recovers"},
-	[OPTION_CONFIRM] = {"--confirm", NULL, "you have made sure that the instance is off"},
-	[OPTION_FORCE] = {"--force", NULL, "destroy what the image holds"},
-	[OPTION_DIR] = {"--dir", "D", "the cluster's folder; $PARASERV_DIR or " DEFAULT_DIR},
-};
+#include "node/cli/options.h"
 
 #define TAKES(option) (1u << OPTION_##option)
 #define SETUP_OPTIONS (TAKES(NODES) | TAKES(PORT) | TAKES(MONITOR) | TAKES(SET))
@@ -107,6 +50,8 @@ static const struct command {
 	{"restore", command_restore, CLUSTER_MAY_BE_NEW, NO_OPERAND,
 	 TAKES(FROM) | TAKES(UNTIL_SCN) | TAKES(ARCHIVE),
 	 "Make a cluster's folder from a backup and the archived redo"},
+	{"prune", command_prune, CLUSTER_EXISTS, NO_OPERAND, TAKES(KEEP) | TAKES(ARCHIVE),
+	 "Verify a backup, and remove the archived redo that is older"},
 	{"password", command_password, CLUSTER_EXISTS, NO_OPERAND, 0,
 	 "Give admin a new random password, from each instance's next start"},
 	{"format", command_format, CLUSTER_MAY_BE_NEW, NO_OPERAND, SETUP_OPTIONS | TAKES(FORCE),
@@ -142,7 +87,7 @@ static void print_help(const struct command *command)
 	       command->operands == INSTANCE_OPERAND ? " N" : "",
 	       command->operands == PSQL_OPERANDS ? " [PSQL ARGUMENT]..." : "", command->summary);
 	for (enum option_id id = 0; id < OPTION_KINDS; id++) {
-		const struct option *option = &options[id];
+		const struct option *option = &command_options[id];
 
 		if (takes(command, id))
 			printf("  %s %-*s %s\n", option->name, 27 - (int)strlen(option->name),
@@ -163,138 +108,17 @@ void print_complaint(const struct error *error)
 
 /* Parsing */
 
-static struct error *parse_large_number(const char *what, const char *text, uint64_t most,
-					uint64_t *number)
-{
-	char *end;
-
-	*number = strtoull(text, &end, 10);
-	if (!isdigit((unsigned char)*text) || *end != '\0' || *number < 1 || *number > most)
-		return error_new(WRONG_USAGE,
-				 "%s must be a number from 1 to %" PRIu64 ", not \"%s\"", what,
-				 most, text);
-	return NULL;
-}
-
-static struct error *parse_number(const char *what, const char *text, unsigned most,
-				  unsigned *number)
-{
-	uint64_t large;
-
-	TRY(parse_large_number(what, text, most, &large));
-	*number = (unsigned)large;
-	return NULL;
-}
-
-static struct error *check_choice(const struct option *option, const char *value)
-{
-	for (const char *choice = option->value; *choice; choice += *choice == '|') {
-		size_t length = strcspn(choice, "|");
-
-		if (length == strlen(value) && strncmp(choice, value, length) == 0)
-			return NULL;
-		choice += length;
-	}
-	return error_new(WRONG_USAGE, "%s takes %s, not \"%s\"", option->name, option->value,
-			 value);
-}
-
-/* Takes `name`. */
-static struct error *add_setting(struct invocation *invocation, char *name, const char *value)
-{
-	struct parameters *scratch = NEW(struct parameters);
-
-	for (char *letter = name; *letter; letter++)
-		*letter = (char)tolower((unsigned char)*letter);
-	invocation->settings = xrealloc(invocation->settings,
-					(invocation->setting_count + 1) * sizeof(struct setting));
-	invocation->settings[invocation->setting_count++] = (struct setting){name, value};
-	parameters_init(scratch);
-	struct error *error = parameters_set(scratch, name, value);
-
-	free(scratch);
-	return error;
-}
-
-static struct error *apply_option(struct invocation *invocation, enum option_id id,
-				  const char *value)
-{
-	const struct option *option = &options[id];
-	const char *equals = strchr(value, '=');
-	unsigned port;
-
-	switch (id) {
-	case OPTION_NODES:
-		return parse_number(option->name, value, MAX_INSTANCES, &invocation->nodes);
-	case OPTION_PORT:
-		TRY(parse_number(option->name, value, UINT16_MAX, &port));
-		return add_setting(invocation, xstrdup("port"), value);
-	case OPTION_MONITOR:
-		TRY(check_choice(option, value));
-		return add_setting(invocation, xstrdup("monitor"), value);
-	case OPTION_SET:
-		if (!equals)
-			return error_new(WRONG_USAGE, "--set takes NAME=VALUE, not \"%s\"", value);
-		return add_setting(invocation, xstrndup(value, (size_t)(equals - value)),
-				   equals + 1);
-	case OPTION_BLOCK:
-		return parse_number(option->name, value, UINT32_MAX, &invocation->block);
-	case OPTION_FROM_SCN:
-		return parse_large_number(option->name, value, INT64_MAX, &invocation->from_scn);
-	case OPTION_UNTIL_SCN:
-		return parse_large_number(option->name, value, INT64_MAX, &invocation->until_scn);
-	case OPTION_TO:
-	case OPTION_FROM:
-		invocation->backup = value;
-		return *value ? NULL : error_new(WRONG_USAGE, "%s needs a folder", option->name);
-	case OPTION_ARCHIVE:
-		invocation->archive = value;
-		return NULL;
-	case OPTION_REDO:
-	case OPTION_INSTANCE:
-		return parse_number(option->name, value, MAX_INSTANCES, &invocation->instance);
-	case OPTION_HOW:
-		invocation->how = value;
-		return check_choice(option, value);
-	case OPTION_INTERVAL:
-		return parse_number(option->name, value, 3600, &invocation->interval);
-	case OPTION_COUNT:
-		return parse_number(option->name, value, INT32_MAX, &invocation->count);
-	case OPTION_DIR:
-		invocation->dir = value;
-		return *value ? NULL : error_new(WRONG_USAGE, "--dir needs a folder");
-	default:
-		invocation->json |= id == OPTION_JSON;
-		invocation->abort |= id == OPTION_ABORT;
-		invocation->confirm |= id == OPTION_CONFIRM;
-		invocation->force |= id == OPTION_FORCE;
-		return NULL;
-	}
-}
-
 /* OPTION_KINDS if the word is no option of this command. */
 static enum option_id find_option(const struct command *command, const char *word)
 {
 	size_t length = strcspn(word, "=");
 	enum option_id id = 0;
 
-	while (id < OPTION_KINDS && !(takes(command, id) && strlen(options[id].name) == length &&
-				      strncmp(options[id].name, word, length) == 0))
+	while (id < OPTION_KINDS &&
+	       !(takes(command, id) && strlen(command_options[id].name) == length &&
+		 strncmp(command_options[id].name, word, length) == 0))
 		id++;
 	return id;
-}
-
-/* Moves `*words` on if the option's value is the next word. */
-static struct error *parse_option(struct invocation *invocation, enum option_id id, char ***words)
-{
-	const char *equals = strchr(**words, '=');
-
-	if (!options[id].value)
-		return equals ? error_new(WRONG_USAGE, "%s takes no value", options[id].name)
-			      : apply_option(invocation, id, "");
-	if (!equals && !(*words)[1])
-		return error_new(WRONG_USAGE, "%s needs a value", options[id].name);
-	return apply_option(invocation, id, equals ? equals + 1 : *++*words);
 }
 
 /* The words for psql are gathered at the start of `words`, which is never overtaken. */
@@ -307,14 +131,14 @@ static struct error *parse_words(const struct command *command, char **words,
 		enum option_id id = find_option(command, *words);
 
 		if (id != OPTION_KINDS)
-			TRY(parse_option(invocation, id, &words));
+			TRY(option_parse(invocation, id, &words));
 		else if (command->operands == PSQL_OPERANDS)
 			*kept++ = *words;
 		else if (**words == '-')
 			return error_new(WRONG_USAGE, "%s has no option %s", command->name, *words);
 		else if (command->operands == INSTANCE_OPERAND && !invocation->instance)
-			TRY(parse_number("the instance", *words, MAX_INSTANCES,
-					 &invocation->instance));
+			TRY(option_number("the instance", *words, MAX_INSTANCES,
+					  &invocation->instance));
 		else
 			return error_new(WRONG_USAGE, "unexpected argument \"%s\"", *words);
 	}
@@ -323,9 +147,10 @@ static struct error *parse_words(const struct command *command, char **words,
 		return error_new(WRONG_USAGE, "%s needs the number of an instance", command->name);
 	if (takes(command, OPTION_BLOCK) && !invocation->block && !invocation->instance)
 		return error_new(WRONG_USAGE, "%s needs --block or --redo", command->name);
-	if ((takes(command, OPTION_TO) || takes(command, OPTION_FROM)) && !invocation->backup)
-		return error_new(WRONG_USAGE, "%s needs %s", command->name,
-				 takes(command, OPTION_TO) ? "--to" : "--from");
+	for (enum option_id id = OPTION_TO; id <= OPTION_KEEP; id++)
+		if (takes(command, id) && !invocation->backup)
+			return error_new(WRONG_USAGE, "%s needs %s", command->name,
+					 command_options[id].name);
 	if (takes(command, OPTION_CONFIRM) && !invocation->confirm)
 		return error_detail(
 			error_new(WRONG_USAGE, "%s needs --confirm", command->name),

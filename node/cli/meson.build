@@ -9,9 +9,11 @@ node_sources += files(
   'evict.c',
   'ipc.c',
   'namespaces.c',
+  'options.c',
   'overlay.c',
   'password.c',
   'process.c',
+  'progress.c',
   'serve.c',
   'setup.c',
   'start.c',
@@ -19,4 +21,5 @@ node_sources += files(
   'stop.c',
   'tool.c',
   'top.c',
+  'top_screen.c',
 )

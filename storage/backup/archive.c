@@ -22,6 +22,12 @@ struct error *archive_sync(struct archive *archive)
 	return NULL;
 }
 
+char *archive_piece_path(const struct archive *archive, uint64_t piece)
+{
+	return xasprintf("%s/%016" PRIx64 "-thread%u-%010" PRIu64 ".redo", archive->folder,
+			 archive->database_id, archive->instance, piece);
+}
+
 static struct error *open_piece(struct archive *archive, uint64_t sequence, unsigned flags)
 {
 	if (archive->file && archive->piece == sequence / PIECE_BLOCKS)
@@ -29,8 +35,7 @@ static struct error *open_piece(struct archive *archive, uint64_t sequence, unsi
 	TRY(archive_sync(archive));
 	archive_close(archive);
 	archive->piece = sequence / PIECE_BLOCKS;
-	char *path = xasprintf("%s/%016" PRIx64 "-thread%u-%010" PRIu64 ".redo", archive->folder,
-			       archive->database_id, archive->instance, archive->piece);
+	char *path = archive_piece_path(archive, archive->piece);
 	struct error *error = file_open(path, flags, &archive->file);
 
 	if (error && error->number == ENOENT && flags == FILE_READ_ONLY) {
@@ -109,8 +114,7 @@ static uint32_t status_checksum(const struct archive *archive, const struct arch
 			     (const char *)status + skipped, sizeof(*status) - skipped);
 }
 
-/* The first write goes to the first copy, so a file that lacks the second may never have had one.
- */
+/* The first write goes to the first copy, so a short file may never have had a sound one. */
 static struct error *read_copies(const struct archive *archive, struct file *file,
 				 struct archive_status *status)
 {

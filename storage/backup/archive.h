@@ -20,21 +20,21 @@ struct archive {
 };
 
 void archive_close(struct archive *archive);
+/* Free it. */
+char *archive_piece_path(const struct archive *archive, uint64_t piece);
 
 /* The blocks follow each other in the thread. */
 MUST_USE struct error *archive_write(struct archive *archive, const struct redo_block *blocks,
 				     uint64_t count);
 MUST_USE struct error *archive_sync(struct archive *archive);
-/* Reads at least one and up to `*count` valid blocks. An error names the missing or damaged file.
- */
+/* Reads from one to `*count` valid blocks. An error names the missing or damaged file. */
 MUST_USE struct error *archive_read(struct archive *archive, uint64_t sequence,
 				    struct redo_block *blocks, uint64_t *count);
 
 /* How far a thread is archived. It has a file of its own, with two copies. */
 struct archive_status {
 	uint32_t checksum;
-	uint32_t closed; /* the thread has no later redo: it says otherwise here before it makes any
-			  */
+	uint32_t closed;  /* the thread has no later redo, and clears this before it makes any */
 	uint64_t version; /* counts the writes; 0 if there is no such file */
 	uint64_t end_sequence;
 	scn_t through;	      /* all the thread's groups up to this SCN are in the archive */

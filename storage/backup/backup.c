@@ -13,8 +13,6 @@
 #include "storage/image/control.h"
 #include "storage/redo/stream.h"
 
-#define REDO_CHUNK 64
-#define BLOCK_CHUNK 128
 #define POLL_INTERVAL (2 * MILLISECOND)
 #define CONTROL_INTERVAL (50 * MILLISECOND)
 

@@ -7,6 +7,10 @@
 #define MANIFEST_FILE "manifest"
 #define BLOCKS_FILE "blocks"
 
+/* The blocks that are read or written at a time. */
+#define REDO_CHUNK 64
+#define BLOCK_CHUNK 128
+
 struct manifest {
 	uint8_t magic[16];
 	uint32_t version;
@@ -26,6 +30,10 @@ MUST_USE struct error *backup_file_open(const char *folder, const char *name, un
 					struct file **file);
 MUST_USE struct error *manifest_write(const char *folder, struct manifest *manifest);
 MUST_USE struct error *manifest_read(const char *folder, struct manifest *manifest);
+/* verify.c: reads the manifest, and all that it lists. An error names the missing or damaged file.
+ */
+MUST_USE struct error *backup_verify(const char *folder, const struct backup_observer *observer,
+				     struct manifest *manifest);
 
 void observe_progress(const struct backup_observer *observer, const char *what, uint64_t done,
 		      uint64_t total);

@@ -1,1 +1,11 @@
-storage_sources += files('archive.c', 'archiver.c', 'backup.c', 'manifest.c', 'restore.c')
+storage_sources += files(
+  'archive.c',
+  'archiver.c',
+  'backup.c',
+  'block_file.c',
+  'manifest.c',
+  'reach.c',
+  'restore.c',
+  'roll_forward.c',
+  'verify.c',
+)

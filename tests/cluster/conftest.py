@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("bank", "faults", "harness")
 
 from harness import PATIENCE, Cluster  # noqa: E402
 

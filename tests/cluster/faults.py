@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from test_bank import Bank
+from bank import open_bank
 from workloads import short_or_full
 
 STEPS = ["noticed", "voted", "fenced", "locks rebuilt", "redo applied", "transactions rolled back"]
@@ -19,17 +19,10 @@ slow = pytest.mark.skipif(SANITIZED and not short_or_full(False, True),
 
 
 @contextmanager
-def bank_load(cluster):
-    """No client of a survivor may see an error, and in the end the books must be right."""
-    bank = Bank(cluster, seed=1)
-    try:
-        bank.open()
-        bank.wait_for_progress()
+def bank_load(cluster, seed=1):
+    """As open_bank, and in the end the books must be right and the image sound."""
+    with open_bank(cluster, seed) as bank:
         yield bank
-        bank.wait_for_progress()
-        bank.close()
-    finally:
-        bank.closed.set()
     for number in cluster.running():
         bank.assert_books_are_right(cluster.connect(number))
     cluster.check()

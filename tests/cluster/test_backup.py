@@ -1,11 +1,12 @@
 """Backups under load, and restores: alone, with the archive, and to an SCN."""
 
+import random
 import shutil
 
 import pytest
 
+from bank import open_bank
 from harness import wait_until
-from test_bank import Bank
 from workloads import in_background
 
 
@@ -17,19 +18,12 @@ def backup(tmp_path):
 
 def test_a_backup_under_load_restores_with_and_without_the_archive(make_cluster, backup):
     cluster = make_cluster(settings={"log_file_size": "32M", "log_archive_dest": "archive"})
-    bank = Bank(cluster, seed=1)
-    try:
-        bank.open()
-        bank.wait_for_progress()
+    with open_bank(cluster) as bank:
         before = dict(bank.acknowledged)
         backing_up = in_background(cluster.paraserv, "backup", "--to", backup)
         bank.kill(2)
         backing_up.result()
         bank.restart()
-        bank.wait_for_progress()
-        bank.close()
-    finally:
-        bank.closed.set()
     cluster.kill(3)
     wait_until(lambda: "recovered redo thread 3" in cluster.alert_log(1) + cluster.alert_log(2))
     cluster.stop(1, 2)
@@ -74,6 +68,36 @@ def test_a_restore_stops_before_a_drop(make_cluster, backup):
     cluster.start(1)
     assert cluster.run(1, "select id from precious order by id") == [(1,), (2,)]
     cluster.check()
+
+
+def test_pruning_keeps_what_a_backup_needs(make_cluster, backup):
+    cluster = make_cluster(1, {"log_file_size": "32M", "log_archive_dest": "archive"})
+    older = backup.parent / "older"
+    cluster.paraserv("backup", "--to", older)
+    cluster.run(1, "create table bulk (id int, padding text)")
+    noise = random.Random(1).randbytes(900).hex()  # Redo is compressed.
+    while len(list(cluster.dir.glob("archive/*.redo"))) < 2:
+        cluster.run(1, "insert into bulk select n, %s from generate_series(1, 2000) n", (noise,))
+        cluster.run(1, "checkpoint")
+    cluster.paraserv("backup", "--to", backup)
+    cluster.run(1, "insert into bulk values (0, 'after the backup')")
+    first, *later = sorted(cluster.dir.glob("archive/*.redo"))
+
+    assert "Removed 0 " in cluster.paraserv("prune", "--keep", older).stdout
+    blocks = (backup / "blocks").read_bytes()
+    (backup / "blocks").write_bytes(blocks[:-1] + bytes([blocks[-1] ^ 1]))
+    assert "blocks is damaged" in cluster.paraserv("prune", "--keep", backup, expect=1).stderr
+    assert first.exists()
+    (backup / "blocks").write_bytes(blocks)
+    assert "Removed 1 " in cluster.paraserv("prune", "--keep", backup).stdout
+    assert not first.exists() and all(piece.exists() for piece in later)
+
+    cluster.stop(1)
+    cluster.image.unlink()
+    assert first.name in cluster.paraserv("restore", "--from", older, expect=1).stderr
+    cluster.paraserv("restore", "--from", backup)
+    cluster.start(1)
+    assert cluster.value(1, "select padding from bulk where id = 0") == "after the backup"
 
 
 def test_an_instance_that_would_not_archive_is_refused(make_cluster):

@@ -1,12 +1,16 @@
 """Ways to watch a cluster: the session views, GV$, top, ipc and the HTTP port."""
 
 import http.client
+import os
+import pty
+import re
 import signal
+import subprocess
 import threading
 from contextlib import closing
 
 import pytest
-from harness import PATIENCE, wait_until
+from harness import PARASERV, PATIENCE, wait_until
 from prometheus_client.parser import text_string_to_metric_families
 
 
@@ -58,6 +62,31 @@ def test_top_shows_who_blocks_whom(cluster, db):
     assert f"  session {sid} has waited" in screen
 
 
+def test_top_goes_on_drawing_while_an_instance_hangs(make_cluster):
+    cluster = make_cluster(2, {"log_file_size": "1M", "heartbeat_timeout": 600000})
+    cluster.run(1, "create table bounced (n int); insert into bounced values (0)")
+    for number in (2, 1, 2):
+        cluster.run(number, "update bounced set n = n + 1")
+    screen, terminal = pty.openpty()
+
+    def await_text(pattern):
+        shown = ""
+        while not re.search(pattern, shown):
+            shown += os.read(screen, 4096).decode()
+
+    with subprocess.Popen([PARASERV, "top"], env=cluster.environment(), stdout=terminal) as top:
+        try:
+            os.close(terminal)
+            await_text(r"Hottest blocks(.*\n)+bounced +\d+ +0 +[1-9]")
+            cluster.signal(1, signal.SIGSTOP)
+            await_text("has not answered for 1 s")
+            cluster.kill(1)
+            await_text(r"members 2\s(.*\n)+ +1 down(.*\n)+Top waits")
+        finally:
+            top.kill()
+            os.close(screen)
+
+
 def test_ipc_lists_the_segments_that_the_kernel_has(cluster):
     with open("/proc/sysvipc/shm") as table:
         rows = [line.split() for line in table]
@@ -90,6 +119,9 @@ def test_metrics_and_health(http_port):
     assert get(http_port, "/other")[0] == 404
     status, metrics = get(http_port, "/metrics")
     assert status == 200
+    verdict = subprocess.run(["promtool", "check", "metrics"], input=metrics, text=True,
+                             capture_output=True, timeout=PATIENCE)
+    assert verdict.returncode == 0, verdict.stderr
     samples = {(sample.name, sample.labels.get("name")): sample.value
                for family in text_string_to_metric_families(metrics) for sample in family.samples}
     assert samples["paraserv_members", None] == 1
