@@ -28,6 +28,16 @@ void close_lock_file(struct cgs *cgs)
 		file_close(cgs->lock_file);
 }
 
+static struct error *already_running(const struct cgs *cgs)
+{
+	struct error *error = error_new("55006", "instance %u is already running", cgs->self);
+
+	error_detail(error, "Process %d holds its lock in \"%s\".",
+		     cgs->census->slots[cgs->self].record.where.pid, cgs->options.lock_path);
+	return error_hint(error,
+			  "If that is another cluster's image, correct the parameter \"image\".");
+}
+
 /* A killed process holds its lock until the kernel has freed its memory and finished its I/O. */
 static struct error *take_lock(struct cgs *cgs)
 {
@@ -46,11 +56,7 @@ static struct error *take_lock(struct cgs *cgs)
 					    : cgs->timeout;
 
 		if (time_now() - since > limit)
-			return error_detail(
-				error_new("55006", "instance %u is already running", cgs->self),
-				"Process %d holds its lock in \"%s\".",
-				cgs->census->slots[cgs->self].record.where.pid,
-				cgs->options.lock_path);
+			return already_running(cgs);
 		TRY(lmon_pause(cgs, since, WAIT_CGS_FENCE));
 	}
 }

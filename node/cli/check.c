@@ -8,12 +8,53 @@
 #include <unistd.h>
 
 #include "common/runtime.h"
+#include "common/task.h"
 #include "node/cli/command.h"
 #include "node/cli/overlay.h"
+#include "node/cli/progress.h"
 #include "node/cli/tool.h"
 #include "node/instance.h"
 #include "storage/engine.h"
 #include "storage/image/image.h"
+
+#define TICK (20 * MILLISECOND)
+
+/* A task beside the check, on its worker, which shows how far a step has counted. */
+struct ticker {
+	const char *step;
+	const uint64_t *count; /* NULL for a step that counts nothing */
+	bool ended;
+	struct task *task;
+};
+
+static void ticker_main(void *argument)
+{
+	const struct ticker *ticker = argument;
+	struct progress progress = {0};
+
+	for (; !ticker->ended; task_sleep(TICK)) {
+		if (ticker->count)
+			progress_report(&progress, "%s: %" PRIu64, ticker->step, *ticker->count);
+		else
+			progress_report(&progress, "%s", ticker->step);
+	}
+}
+
+static void ticker_start(struct ticker *ticker, const char *step, const uint64_t *count)
+{
+	struct task_options options = {.name = "progress", .placement = ON_THIS_WORKER};
+
+	*ticker = (struct ticker){step, count};
+	ticker->task = task_spawn(&options, ticker_main, ticker);
+}
+
+/* Passes on the step's result. */
+static struct error *ticker_stop(struct ticker *ticker, struct error *error)
+{
+	ticker->ended = true;
+	task_join(ticker->task);
+	return error;
+}
 
 static void report_damage(void *context, const struct error *fault)
 {
@@ -28,10 +69,12 @@ static void report_problem(void *context, const char *line)
 static struct error *check_checksums(void)
 {
 	struct image_scan scan = {.report = report_damage};
+	struct ticker ticker;
 	struct image *image;
 
 	TRY(image_open(current_parameters()->image, FILE_READ_ONLY, &image));
-	struct error *error = image_scan(image, &scan);
+	ticker_start(&ticker, "blocks read", &scan.sound);
+	struct error *error = ticker_stop(&ticker, image_scan(image, &scan));
 
 	image_close(image);
 	TRY(error);
@@ -76,12 +119,16 @@ static struct error *vouch_for_the_dead(struct image *image)
 static struct error *check_contents(struct instance *instance)
 {
 	struct sql_check_totals totals = {0};
+	struct ticker ticker;
 
 	TRY(vouch_for_the_dead(instance->image));
-	TRY(instance_start(instance));
-	TRY(engine_check(instance->engine));
+	ticker_start(&ticker, "applying redo", NULL);
+	TRY(ticker_stop(&ticker, instance_start(instance)));
+	ticker_start(&ticker, "checking space and undo", NULL);
+	TRY(ticker_stop(&ticker, engine_check(instance->engine)));
 	puts("Space and undo: sound.");
-	TRY(sql_check(instance->sql, report_problem, NULL, &totals));
+	ticker_start(&ticker, "rows checked", &totals.rows);
+	TRY(ticker_stop(&ticker, sql_check(instance->sql, report_problem, NULL, &totals)));
 	printf("Tables: %" PRIu64 ", with %" PRIu64 " rows and %" PRIu64 " indexes.\n",
 	       totals.tables, totals.rows, totals.indexes);
 	if (totals.problems > 0)
@@ -137,8 +184,7 @@ static void *private_run_thread(void *argument)
 	return NULL;
 }
 
-/* A runtime is driven from a plain thread. This task only holds the lock meanwhile, so may block.
- */
+/* A runtime is driven from a plain thread. This task only holds the lock, and so may block. */
 static struct error *check_privately(void)
 {
 	struct private_run run = {.id = current_instance(), .parameters = *current_parameters()};

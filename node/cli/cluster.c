@@ -88,7 +88,7 @@ static struct error *no_cluster(const char *dir)
 		"\"paraserv up\" creates one; --dir or PARASERV_DIR names another folder.");
 }
 
-static struct error *explain_access(struct error *error)
+struct error *explain_access(struct error *error)
 {
 	if (error->number == EACCES || error->number == EROFS)
 		error_hint(error, "Run as the folder's owner, or name another one with --dir.");

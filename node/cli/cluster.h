@@ -52,6 +52,8 @@ MUST_USE struct error *cluster_edit(struct cluster *cluster,
 							  const void *argument),
 				    const void *argument);
 
+/* Says what to do, if the error is one of permission. Returns it. */
+struct error *explain_access(struct error *error);
 /* With its parents, if it is missing. The folder itself is private to its owner. */
 MUST_USE struct error *ensure_folder(const char *dir);
 /* Appends what a file holds from `offset` on, up to a megabyte. */

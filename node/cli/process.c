@@ -82,7 +82,9 @@ struct error *process_find_holder(const char *path, struct process *process)
 
 	*process = (struct process){0};
 	if (descriptor < 0)
-		return errno == ENOENT ? NULL : error_from_errno(errno, "cannot open %s", path);
+		return errno == ENOENT
+			       ? NULL
+			       : explain_access(error_from_errno(errno, "cannot open %s", path));
 	struct error *error = open_holder(descriptor, process);
 
 	close(descriptor);

@@ -40,6 +40,8 @@ static struct error *format_task(void *argument)
 	file_close(lock);
 	if (error_is(error, "58P02"))
 		error_hint(error, "\"paraserv format --force\" destroys what it holds.");
+	else if (error && error->number == ENOENT)
+		error_hint(error, "Make its folder, or name another file with --set image=FILE.");
 	return error;
 }
 

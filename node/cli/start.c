@@ -6,6 +6,7 @@
 #include "node/cli/client.h"
 #include "node/cli/corosync.h"
 #include "node/cli/process.h"
+#include "node/cli/progress.h"
 #include "node/cli/setup.h"
 #include "node/cli/tool.h"
 
@@ -27,6 +28,7 @@ struct launch {
 	char obstacle[CGS_TEXT_SIZE]; /* what the cluster waits for, as last seen */
 	nanoseconds obstacle_since;
 	bool obstacle_shown;
+	struct progress progress;
 };
 
 static const char *last_lines(const char *text, unsigned count)
@@ -109,6 +111,12 @@ static struct error *watch_obstacle(struct launch *launch)
 	return NULL;
 }
 
+static unsigned count_open(const struct launch *launch)
+{
+	return instance_set_count(launch->wanted &
+				  status_in_state(&launch->status, CGS_STATE_OPEN));
+}
+
 static struct error *await_open(struct launch *launch)
 {
 	nanoseconds deadline = thread_now() + START_PATIENCE;
@@ -120,6 +128,9 @@ static struct error *await_open(struct launch *launch)
 		if (all_are_open(launch))
 			return NULL;
 		TRY(watch_obstacle(launch));
+		if (!*launch->obstacle)
+			progress_report(&launch->progress, "joining and recovering; %u of %u open",
+					count_open(launch), instance_set_count(launch->wanted));
 		thread_sleep(POLL_INTERVAL);
 	}
 	return error_new("57P03", "the instances have not opened yet");

@@ -5,6 +5,7 @@
 #include "node/cli/command.h"
 #include "node/cli/corosync.h"
 #include "node/cli/process.h"
+#include "node/cli/progress.h"
 #include "node/cli/tool.h"
 
 /* A leaving instance rolls back what its sessions left open, and writes its cache. */
@@ -14,9 +15,16 @@
 
 static struct error *await_end(const struct process *process, instance_id instance, const char *how)
 {
-	if (!process_has_ended(process, STOP_PATIENCE))
-		return error_hint(error_new("57014", "instance %u has not stopped yet", instance),
-				  "See its alert log. \"paraserv down --abort\" does not wait.");
+	nanoseconds deadline = thread_now() + STOP_PATIENCE;
+	struct progress progress = {0};
+
+	while (!process_has_ended(process, 100 * MILLISECOND)) {
+		if (thread_now() > deadline)
+			return error_hint(
+				error_new("57014", "instance %u has not stopped yet", instance),
+				"See its alert log. \"paraserv down --abort\" does not wait.");
+		progress_report(&progress, "instance %u is still stopping", instance);
+	}
 	printf("Instance %u %s.\n", instance, how);
 	return NULL;
 }
@@ -36,9 +44,11 @@ static struct error *stop(const struct process *process, instance_id instance)
 static struct error *await_the_others(const struct cluster *cluster)
 {
 	nanoseconds deadline = thread_now() + SETTLE_PATIENCE;
+	struct progress progress = {0};
 	struct cgs_status status;
 
 	do {
+		progress_report(&progress, "the others are still reconfiguring");
 		thread_sleep(POLL_INTERVAL);
 		TRY(tool_read_status(cluster, &status));
 	} while (!status_is_settled(&status) && thread_now() < deadline &&

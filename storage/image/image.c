@@ -161,8 +161,9 @@ static bool layout_is_sane(const struct image_header *header)
 static struct error *verify_header(const struct image_header *header, const char *path)
 {
 	if (!has_magic(header))
-		return error_hint(error_new("58000", "\"%s\" is not a paraserv image", path),
-				  "Make one with \"paraserv format\".");
+		return error_hint(
+			error_new("58000", "\"%s\" is not a paraserv image", path),
+			"Correct the parameter \"image\", or make one with \"paraserv format\".");
 	if (header->version > IMAGE_FORMAT_VERSION)
 		return error_hint(error_new("0A000",
 					    "the image \"%s\" has format version %u, and this "

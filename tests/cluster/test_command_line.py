@@ -9,7 +9,7 @@ import subprocess
 
 import psycopg2
 import pytest
-from harness import wait_until
+from harness import PARASERV, wait_until
 from wire import Wire, startup
 
 SMALL = ["--set", "db_block_buffers=1024", "--set", "log_file_size=4M"]
@@ -55,6 +55,7 @@ def test_every_command_has_help(empty_cluster):
     ("evict 1 --how gently", "kill|pause|partition"),
     ("fence 1", "--confirm"),
     ("dump", "--block"),
+    ("prune", "--keep"),
 ])
 def test_wrong_usage_exits_with_2_and_does_nothing(empty_cluster, words, said):
     assert said in empty_cluster.paraserv(*words.split(), expect=2).stderr
@@ -120,6 +121,36 @@ def test_first_run_mistakes(empty_cluster):
     cluster.image.write_text("somebody's thesis\n" * 1000)
     assert str(cluster.image) in cluster.paraserv("up", expect=1).stderr
     assert cluster.image.read_text() == "somebody's thesis\n" * 1000
+
+
+def test_a_missing_program_is_named_with_its_package(empty_cluster, monkeypatch):
+    cluster = empty_cluster
+    up(cluster, "--nodes", 1)
+    monkeypatch.setenv("PATH", str(cluster.dir))
+    assert "postgresql-client" in cluster.paraserv("sql", expect=1).stderr
+    cluster.paraserv("down")
+    advice = "packages corosync" if os.geteuid() == 0 else "as root"
+    assert advice in cluster.paraserv("up", "--monitor", "corosync", expect=1).stderr
+
+
+def test_an_instance_whose_settings_differ_is_told_which(make_cluster):
+    cluster = make_cluster(2, {"log_file_size": "1M"}, {2: {"heartbeat_timeout": 4000}},
+                           start=False)
+    cluster.start(1)
+    complaint = cluster.paraserv("start", 2, expect=1).stderr
+    assert "instance 1 has heartbeat_timeout = 3000, not 4000\nHINT" in complaint
+    assert states(cluster) == {1: "open", 2: "down"}
+
+
+def test_a_slow_command_shows_progress(make_cluster):
+    cluster = make_cluster(2, {"log_file_size": "1M", "heartbeat_timeout": 600000})
+    cluster.signal(1, signal.SIGSTOP)
+    with subprocess.Popen([PARASERV, "stop", "2"], env=cluster.environment(), text=True,
+                          stderr=subprocess.PIPE) as stop:
+        said = stop.stderr.readline()
+        cluster.signal(1, signal.SIGCONT)
+    assert re.fullmatch(r" +\d+ s  .* still (stopping|reconfiguring)\n", said)
+    assert (stop.returncode, cluster.wait_exit(2)) == (0, 0)
 
 
 def test_a_stale_pid_file_gets_nobody_killed(make_cluster):

@@ -1,6 +1,7 @@
 """Faults of the disk: it fills up, or a block rots."""
 
 import os
+import re
 import subprocess
 
 import psycopg2
@@ -57,7 +58,8 @@ def test_a_corrupt_block_costs_only_its_table(make_cluster):
     object_id = cluster.value(1, "select object_id from dba_objects where object_name = 'rotten'")
     cluster.stop(1)
     with open(cluster.image, "r+b") as image:
-        image.seek(image.read().rindex(b"the row of rotten"))
+        position = image.read().rindex(b"the row of rotten")
+        image.seek(position)
         image.write(b"T")
         image.flush()
         os.fsync(image.fileno())
@@ -65,6 +67,8 @@ def test_a_corrupt_block_costs_only_its_table(make_cluster):
     cluster.start(1)
     with raises("XX001") as caught:
         cluster.run(1, "select * from rotten")
-    assert f"of object {object_id} is corrupt" in str(caught[0])
+    block = re.search(rf"block (\d+) of object {object_id} is corrupt", str(caught[0]))[1]
+    start = re.search(r"at byte (\d+)", cluster.paraserv("dump", "--block", block).stdout)[1]
+    assert 0 <= position - int(start) < 8192
     cluster.run(1, "insert into sound values ('another')")
     assert cluster.value(1, "select count(*) from sound") == 2
