@@ -111,7 +111,7 @@ static bool is_accounted_for(const struct client *client, const char *sqlstate, 
 		 (is_listed("53100", sqlstate) && strstr(message, "rollback segment")))) ||
 	       (fault_count(FAULT_CANCEL) && is_listed("57014", sqlstate)) ||
 	       (cluster.was_full && is_listed("53100", sqlstate)) ||
-	       (cluster.had_io_errors && is_listed("58030", sqlstate));
+	       (client->life->had_io_errors && is_listed("58030", sqlstate));
 }
 
 static void take_error(struct client *client, const char *fields, const char *statement)
@@ -130,8 +130,10 @@ static void take_error(struct client *client, const char *fields, const char *st
 		rare_note(strstr(detail, "transaction slot") ? RARE_SLOT_TOO_OLD
 							     : RARE_UNDO_TOO_OLD);
 	REQUIRE(is_accounted_for(client, client->sqlstate, message),
-		"instance %u answered \"%.100s\" with %s: %s. %s", client->instance, statement,
-		client->sqlstate, message, detail);
+		"%sinstance %u answered \"%.100s\" with %s: %s. %s",
+		client_failed_with(client, "XX001") && strstr(detail, "checksum") ? "invariant 11: "
+										  : "",
+		client->instance, statement, client->sqlstate, message, detail);
 }
 
 static void take_row(struct client *client, const uint8_t *body)

@@ -5,6 +5,7 @@
 #include "node/instance.h"
 #include "storage/engine.h"
 #include "storage/image/image.h"
+#include "tests/sim/faults.h"
 #include "tests/sim/network.h"
 
 #define MAIN_STACK (8 * MIB)
@@ -162,9 +163,11 @@ static void require_no_task_left(const struct life *life)
 
 static void wait_for_stop_signal(struct life *life)
 {
-	life->state = MEMBER_OPEN;
+	life->state = life->stops_early ? MEMBER_STOPPING : MEMBER_OPEN;
+	latch_acquire(&life->latch);
 	while (life->state == MEMBER_OPEN)
-		task_sleep(50 * MILLISECOND);
+		wait_on(&life->stop_signal, &life->latch, WAIT_TIMER);
+	latch_release(&life->latch);
 }
 
 /* What `paraserv serve` does. */
@@ -213,6 +216,11 @@ void member_start(instance_id id)
 {
 	TRACE("instance %u starts", id);
 	begin_life(id, serve);
+	/* LGWR is then still writing zeros to its thread. */
+	if (fault_strikes(FAULT_STOP_EARLY, 4)) {
+		cluster.lives[id]->stops_early = true;
+		cluster.lives[id]->process->large_write_delay = draw_scaled(10, 200) * MILLISECOND;
+	}
 }
 
 void member_stop(instance_id id)
@@ -220,6 +228,7 @@ void member_stop(instance_id id)
 	TRACE("instance %u is asked to stop", id);
 	ASSERT(cluster.lives[id]->state == MEMBER_OPEN);
 	cluster.lives[id]->state = MEMBER_STOPPING;
+	wake_all(&cluster.lives[id]->stop_signal);
 }
 
 static void report_damage(void *context, const struct error *fault)

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #define MOST_LOCKS 8
+#define LARGE_WRITE (256 * KIB)
 
 struct stored_file {
 	struct list link;
@@ -36,6 +37,7 @@ struct transfer {
 	struct stored_file *stored;
 	enum io_direction direction;
 	struct io_extent extent;
+	enum wait_event event;
 	bool durable;
 	bool is_cut_off;
 };
@@ -89,6 +91,12 @@ static void write_some_sectors(const struct transfer *transfer)
 	}
 }
 
+static bool fails(const struct process *process, enum wait_event event)
+{
+	return (process->io_error_event == ANY_TRANSFER || process->io_error_event == event) &&
+	       one_in(process->io_error_odds);
+}
+
 /* Returns 0 or an errno. */
 static int carry_out(const struct transfer *transfer)
 {
@@ -96,7 +104,7 @@ static int carry_out(const struct transfer *transfer)
 	struct medium *medium = &transfer->stored->medium;
 	struct range range = {extent->offset, extent->offset + extent->size};
 
-	if (one_in(transfer->process->io_error_odds)) {
+	if (fails(transfer->process, transfer->event)) {
 		TRACE("fault: a %s of instance %u fails",
 		      transfer->direction == IO_READ ? "read" : "write", transfer->process->node);
 		if (transfer->direction == IO_WRITE)
@@ -168,6 +176,7 @@ static struct error *simulated_transfer(struct file *file, enum io_direction dir
 	for (size_t i = 0; i < count; i++) {
 		struct transfer *transfer = NEW(struct transfer);
 		bool in_halves = direction == IO_WRITE && one_in(8);
+		bool is_large = direction == IO_WRITE && extents[i].size >= LARGE_WRITE;
 
 		check_alignment(handle, &extents[i]);
 		*transfer = (struct transfer){
@@ -176,12 +185,14 @@ static struct error *simulated_transfer(struct file *file, enum io_direction dir
 			.stored = handle->stored,
 			.direction = direction,
 			.extent = extents[i],
+			.event = event,
 			.durable = flags & IO_DURABLE,
 		};
 		list_push_back(&disk.transfers, &transfer->link);
 		handle->process->transfers_in_flight++;
-		schedule(draw_delay(handle->process), in_halves ? start_landing : finish_transfer,
-			 transfer);
+		schedule(draw_delay(handle->process) +
+				 (is_large ? handle->process->large_write_delay : 0),
+			 in_halves ? start_landing : finish_transfer, transfer);
 	}
 	if (direction == IO_WRITE && disk.on_submit)
 		disk.on_submit(handle->process);
@@ -201,7 +212,7 @@ static struct error *simulated_sync(struct file *file, enum wait_event event)
 	uint64_t writes = handle->stored->medium.writes;
 
 	park_for(2 * draw_delay(handle->process), event);
-	if (one_in(handle->process->io_error_odds))
+	if (fails(handle->process, event))
 		return error_from_errno(EIO, "could not sync \"%s\"", file->path);
 	medium_sync(&handle->stored->medium, writes);
 	return NULL;

@@ -7,6 +7,7 @@
 #include "tests/sim/network.h"
 
 #define AGENT_SAYS_OFF 2
+#define FEW_KINDS 3 /* so few that whoever named them wants them all */
 
 static struct {
 	uint32_t enabled;
@@ -141,11 +142,29 @@ static void stall_disk(struct process *victim)
 	victim->io_stalled_until = world.now + span;
 }
 
+static void spoil(struct process *victim, enum wait_event event, uint64_t odds)
+{
+	victim->io_error_event = event;
+	victim->io_error_odds = odds;
+	life_of(victim)->had_io_errors = true;
+	faults.io_recovers = world.now + draw_duration();
+}
+
 static void spoil_io(struct process *victim)
 {
-	victim->io_error_odds = draw_scaled(1, 200);
-	life_of(victim)->had_io_errors = cluster.had_io_errors = true;
-	faults.io_recovers = world.now + draw_duration();
+	spoil(victim, ANY_TRANSFER, draw_scaled(1, 200));
+}
+
+/* An instance outlives this, and so goes on serving its peers. */
+static void spoil_reads(struct process *victim)
+{
+	spoil(victim, WAIT_SEQUENTIAL_READ, draw_scaled(1, 4));
+}
+
+static void spoil_control_writes(struct process *victim)
+{
+	spoil(victim, WAIT_CONTROL_WRITE, 1);
+	faults.io_recovers += 2 * heartbeat_timeout();
 }
 
 static void fill_disk(struct process *unused)
@@ -165,6 +184,8 @@ static const struct {
 	[FAULT_KILL_RECOVERING] = {"kill-recovering"},
 	[FAULT_KILL_ALL] = {"kill-all", kill_all},
 	[FAULT_STOP] = {"stop", stop_one},
+	[FAULT_STOP_RECOVERING] = {"stop-recovering"},
+	[FAULT_STOP_EARLY] = {"stop-early"},
 	[FAULT_HOST] = {"host", fail_host},
 	[FAULT_POWER] = {"power", cut_power},
 	[FAULT_PAUSE] = {"pause", pause_one, true},
@@ -173,6 +194,8 @@ static const struct {
 	[FAULT_ONE_WAY] = {"one-way", partition_one_way, true},
 	[FAULT_DISK_STALL] = {"disk-stall", stall_disk, true},
 	[FAULT_IO_ERROR] = {"io-error", spoil_io, true},
+	[FAULT_READ_ERROR] = {"read-error", spoil_reads},
+	[FAULT_CONTROL_ERROR] = {"control-error", spoil_control_writes},
 	[FAULT_DISK_FULL] = {"disk-full", fill_disk},
 	[FAULT_FENCE_AGENT] = {"fence-agent"},
 	[FAULT_MONITOR] = {"monitor", NULL, true},
@@ -212,6 +235,8 @@ void faults_at_step(void)
 {
 	if (fault_strikes(FAULT_KILL_RECOVERING, 3 * CGS_STEP_COUNT * cluster.size))
 		schedule(draw_scaled(MICROSECOND, 30 * MILLISECOND), strike_anyone, NULL);
+	if (fault_strikes(FAULT_STOP_RECOVERING, 2 * CGS_STEP_COUNT * cluster.size))
+		stop_one(current_process());
 }
 
 /* The fence agent. It is slow, may fail before or after it acts, and never lies. */
@@ -263,7 +288,7 @@ void faults_init(uint32_t allowed)
 
 	draw_device_speeds();
 	for (enum fault_kind kind = 0; kind < FAULT_KIND_COUNT; kind++) {
-		if (one_in(odds) || __builtin_popcount(allowed) == 1)
+		if (one_in(odds) || __builtin_popcount(allowed) <= FEW_KINDS)
 			faults.enabled |= allowed & 1U << kind;
 	}
 	scheduling.run_program = run_fence_agent;

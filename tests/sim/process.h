@@ -11,6 +11,8 @@
 /* The node of the process that runs the clients and the faults. No fault touches it. */
 #define DIRECTOR 0
 
+#define ANY_TRANSFER WAIT_EVENT_COUNT
+
 struct host {
 	unsigned number;
 	unsigned boots;
@@ -35,6 +37,8 @@ struct process {
 	/* Its disk path. */
 	unsigned transfers_in_flight;
 	uint64_t io_error_odds;
+	enum wait_event io_error_event; /* the only transfers that fail, or ANY_TRANSFER */
+	nanoseconds large_write_delay;
 	nanoseconds io_stalled_until;
 };
 

@@ -10,7 +10,7 @@
 #include "tests/sim/workload.h"
 
 #define CROWD 6 /* rows in a block that has room for two transactions */
-#define MOST_REQUESTS 4
+#define MOST_REQUESTS 5
 
 enum kind {
 	TABLE,
@@ -414,7 +414,8 @@ static void step(struct client *client)
 {
 	struct work work;
 	bool worked = begin(&work, client);
-	size_t chosen[MOST_REQUESTS], count = draw_between(1, MOST_REQUESTS), index = 0;
+	size_t chosen[MOST_REQUESTS], count = draw_between(model.is_ordered ? 1 : 3, MOST_REQUESTS),
+				      index = 0;
 
 	for (size_t i = 0; i < count; i++) {
 		size_t place = i, drawn = i > 0 && one_in(4) ? chosen[i - 1] : draw() % RESOURCES;
