@@ -108,6 +108,7 @@ static void report_failure(struct error *error, const char *work)
 static void run_monitor(void *argument)
 {
 	struct smon *smon = argument;
+	bool is_review_owed = false; /* a finished transaction may still have its locks */
 
 	while (!task_pending_interrupt()) {
 		struct wait tick = next_tick();
@@ -120,8 +121,12 @@ static void run_monitor(void *argument)
 
 		smon->must_review = smon->is_recoverer = false;
 		latch_release(&smon->latch);
-		if (must_review)
-			report_failure(keeper_review(smon->engine), "review prepared transactions");
+		if (must_review || is_review_owed) {
+			struct error *error = keeper_review(smon->engine);
+
+			is_review_owed = error != NULL;
+			report_failure(error, "review prepared transactions");
+		}
 		if (is_recoverer)
 			report_failure(recover(smon), "finish recovery");
 		report_failure(allocator_publish_notes(smon->engine, horizon_get(smon->engine)),

@@ -4,6 +4,7 @@
 #include "common/log.h"
 #include "common/task.h"
 #include "dlm/enqueue.h"
+#include "storage/smon.h"
 #include "storage/transaction/dead.h"
 #include "storage/undo/table.h"
 
@@ -150,10 +151,19 @@ struct error *keeper_review(struct engine *engine)
 	return error;
 }
 
+/* The transaction is decided, so our failing disk is no concern of the caller's. */
 static struct error *serve_review(void *context, const struct cgs_message *request,
 				  struct bytes *reply)
 {
-	return keeper_review(context);
+	struct engine *engine = context;
+	struct error *error = keeper_review(engine);
+
+	if (error)
+		smon_request_review(engine->smon);
+	if (!error_is(error, "58030"))
+		return error;
+	error_free(error);
+	return NULL;
 }
 
 struct error *keeper_review_everywhere(struct engine *engine)
