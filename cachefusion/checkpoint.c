@@ -71,15 +71,6 @@ static struct error *write_older_changes(struct cachefusion *fusion, scn_t scn, 
 	return NULL;
 }
 
-/* A disk that fails here stops this instance. An error would stop the initiator instead. */
-static void complete(struct redo *redo, scn_t scn, uint64_t position)
-{
-	struct error *error = redo_checkpoint_complete(redo, scn, position);
-
-	if (error)
-		fatal("could not record a checkpoint: %s", error->message);
-}
-
 /* Under the mutex that the freeze takes: recovery reads control records that stand still. */
 static struct error *change_state(struct cachefusion *fusion, const struct cgs_message *message,
 				  const Fusion__CheckpointRequest *request)
@@ -97,8 +88,7 @@ static struct error *change_state(struct cachefusion *fusion, const struct cgs_m
 		return NULL;
 	case FUSION__CHECKPOINT_REQUEST__STEP__COMPLETE:
 		stat_add(STAT_CHECKPOINTS, 1);
-		complete(redo, request->scn, *position);
-		return NULL;
+		return redo_checkpoint_complete(redo, request->scn, *position);
 	default:
 		return malformed_message("checkpoint request", message->from);
 	}

@@ -43,7 +43,7 @@ struct cluster {
 	uint64_t newest_incarnation;
 	instance_set newest_members;
 	/* What has happened so far that can excuse an error or an instance's own stop. */
-	bool was_disturbed, was_full, is_undo_short;
+	bool was_disturbed, had_io_errors, was_full, is_undo_short;
 	int64_t statistics[STATISTIC_COUNT]; /* of the processes that have ended */
 };
 

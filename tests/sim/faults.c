@@ -146,7 +146,7 @@ static void spoil(struct process *victim, enum wait_event event, uint64_t odds)
 {
 	victim->io_error_event = event;
 	victim->io_error_odds = odds;
-	life_of(victim)->had_io_errors = true;
+	life_of(victim)->had_io_errors = cluster.had_io_errors = true;
 	faults.io_recovers = world.now + draw_duration();
 }
 

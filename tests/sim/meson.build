@@ -61,9 +61,22 @@ simulator = executable(
 # It has one thread, so ThreadSanitizer would have nothing to find.
 sanitizer = get_option('b_sanitize')
 if sanitizer != 'thread'
-  runs = sanitizer == 'none' ? {'seeds': ['--seeds', '1..100']} : {'seeds': ['--seeds', '1..20']}
+  runs = {'seeds': '--seeds 1..20'}
+  if sanitizer == 'none'
+    # After the first, each aims at bugs that the simulator has found. scripts/mutate has them.
+    runs = {
+      'seeds': '--seeds 1..600 --require-rare',
+      'stops': '--seeds 1..30 --rounds 5 --faults stop,stop-recovering --workloads bank,mixed',
+      'early_stops': '--seeds 1..10 --rounds 5 --faults kill,stop-early',
+      'control_errors': '--seeds 1..20 --rounds 5 --faults control-error',
+      'read_errors': '--seeds 1..30 --rounds 5 --faults read-error,kill',
+      'failed_reviews': '--seeds 1..30 --rounds 10 --faults read-error --workloads mixed',
+      'false_alarms': '--seeds 1..30 --rounds 5 --faults none --workloads mixed',
+    }
+    test('sim_mutations', find_program('../../scripts/mutate'), args: '--check', suite: 'sim')
+  endif
   foreach name, arguments : runs
-    test('sim_' + name, simulator, args: arguments, suite: 'sim', timeout: 900, is_parallel: false)
+    test('sim_' + name, simulator, args: arguments.split(), suite: 'sim', timeout: 900, is_parallel: false)
   endforeach
   test('sim_replay', find_program('replay_test.sh'), args: simulator, suite: 'sim', timeout: 300)
 endif

@@ -46,5 +46,6 @@ bool finish_prepared(const struct client *preparer, const char *name, bool is_pr
 		}
 	}
 	client_disconnect(&finisher);
-	return is_prepared && is_first;
+	/* A keeper whose disk fails frees the locks later. */
+	return is_prepared && is_first && !cluster.had_io_errors;
 }
