@@ -17,30 +17,35 @@ def log_without_commit(db, size):
     assert size * 0.9 < grown["redo size"] < size * 1.3
 
 
-def test_lgwr_has_four_reasons_to_write(make_cluster):
-    cluster = make_cluster(2, SETTINGS, {1: {"log_buffer": "16M"}, 2: {"log_buffer": "512K"}})
-    large, small = cluster.connect(1), cluster.connect(2)
-    large.run("create table logged (filler text)")
+def lone_instance(make_cluster, log_buffer):
+    """A peer's request for a block would be one more reason to write."""
+    cluster = make_cluster(1, SETTINGS | {"log_buffer": log_buffer})
+    db = cluster.connect(1)
+    db.run("create table logged (filler text)")
+    return cluster, db
 
-    with growth_of(large) as grown:
-        for _ in range(10):
-            large.run("insert into logged values ('committed')")
-    assert grown["redo writes"] >= 9  # The timer may come between a change and its commit.
 
-    by_volume = cluster.statistic(2, BY_VOLUME)
-    log_without_commit(small, 380 << 10)
-    wait_until(lambda: cluster.statistic(2, BY_VOLUME) > by_volume, "a write at a third full")
-
+def test_redo_is_written_at_a_commit_and_at_a_third_of_the_buffer(make_cluster):
+    cluster, db = lone_instance(make_cluster, "512K")
+    for _ in range(10):
+        written = db.value(WRITTEN)
+        db.run("insert into logged values ('committed')")
+        assert db.value(WRITTEN) > written
     by_volume = cluster.statistic(1, BY_VOLUME)
-    by_timer, written = cluster.statistic(1, BY_TIMER), large.value(WRITTEN)
-    log_without_commit(large, 380 << 10)
-    wait_until(lambda: large.value(WRITTEN) > written + (340 << 10), "the timer's write")
-    assert cluster.statistic(1, BY_TIMER) > by_timer
-    assert cluster.statistic(1, BY_VOLUME) == by_volume
+    log_without_commit(db, 380 << 10)
+    wait_until(lambda: cluster.statistic(1, BY_VOLUME) > by_volume, "a write at a third full")
 
-    large.run("commit")
-    log_without_commit(large, 3 << 20)
-    wait_until(lambda: cluster.statistic(1, BY_VOLUME) > by_volume, "a write at 1 MB")
+
+def test_redo_is_written_after_three_seconds_and_at_a_megabyte(make_cluster):
+    cluster, db = lone_instance(make_cluster, "16M")
+    by_timer, written = cluster.statistic(1, BY_TIMER), db.value(WRITTEN)
+    log_without_commit(db, 380 << 10)
+    wait_until(lambda: db.value(WRITTEN) > written + (340 << 10), "the timer's write")
+    assert cluster.statistic(1, BY_TIMER) > by_timer
+    assert cluster.statistic(1, BY_VOLUME) == 0
+    db.run("commit")
+    log_without_commit(db, 3 << 20)
+    wait_until(lambda: cluster.statistic(1, BY_VOLUME) > 0, "a write at 1 MB")
 
 
 def test_a_checkpoint_pauses_between_its_writes_unless_someone_waits_for_it(make_cluster):
@@ -66,7 +71,6 @@ def test_log_checkpoint_interval_bounds_the_redo_that_recovery_replays(make_clus
     db, observer = cluster.connect(1), cluster.connect(1)
     db.run("create table logged (id int, filler text)")
     db.run("checkpoint")
-    # Rows too small to be worth logging their blocks as images.
     load = in_background(db.run, "insert into logged values (1, repeat('x', 1500));" * 8000)
     active = [0]
     while not load.done():
