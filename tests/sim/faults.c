@@ -239,6 +239,16 @@ void faults_at_step(void)
 		stop_one(current_process());
 }
 
+void faults_before_leaving(void)
+{
+	if (!faults.active || !one_in(2))
+		return;
+	nanoseconds span = MIN(draw_scaled(4, 32) * typical_statement(), 100 * MILLISECOND);
+
+	clients_rush(span);
+	task_sleep(span);
+}
+
 /* The fence agent. It is slow, may fail before or after it acts, and never lies. */
 static struct error *run_fence_agent(const struct program *program, int *exit_status)
 {

@@ -44,3 +44,5 @@ void faults_run(unsigned rounds);
 bool fault_strikes(enum fault_kind kind, uint64_t odds);
 /* At each step of each instance's reconfiguration. */
 void faults_at_step(void);
+/* When an instance's upper layers have stopped, and it is still a member. May wait. */
+void faults_before_leaving(void);

@@ -107,6 +107,7 @@ struct cgs *__wrap_cgs_create(struct runtime *runtime, const struct cgs_options 
 
 struct error *__wrap_cgs_leave(struct cgs *cgs)
 {
+	faults_before_leaving();
 	this_life()->is_leaving = true;
 	return __real_cgs_leave(cgs);
 }

@@ -58,6 +58,9 @@ static void outlast_undo(struct client *reader)
 {
 	struct client writer = client_elsewhere(reader);
 
+	/* Other instances are told of its commits, and so seldom need the transaction table. */
+	if (one_in(2))
+		writer.home = reader->instance;
 	/* Its renewal must not be overtaken by an earlier one that nobody waited for. */
 	writer.never_hangs_up = true;
 	client_connect(&writer);
@@ -66,7 +69,7 @@ static void outlast_undo(struct client *reader)
 					 "FROM ballast");
 	int expected = relic.version;
 
-	worked = worked && (one_in(3) || renew_relic(&writer)) && wear_undo(&writer) &&
+	worked = worked && (one_in(2) || renew_relic(&writer)) && wear_undo(&writer) &&
 		 client_run(reader, "SELECT version FROM relic");
 	REQUIRE(!worked || client_integer(reader, 0, 0) == expected,
 		"invariant 7: instance %u shows an old snapshot version %s, not %d",
