@@ -99,6 +99,11 @@ static void receive_message(void *context, const struct cgs_message *received)
 
 /* ---- Reconfiguration ---- */
 
+bool dlm_is_settled(struct dlm *dlm)
+{
+	return cgs_membership(dlm->cgs).stable;
+}
+
 /* Not left to the freeze step: a hook that waits for a recovery request would hold that up. */
 static void freeze(void *context, incarnation_t ended)
 {

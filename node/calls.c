@@ -21,12 +21,13 @@ struct error *call_unpack(const ProtobufCMessageDescriptor *type, struct slice p
 	return NULL;
 }
 
+/* At the deadline it may still be unstable: members answer calls while they recover the dead. */
 static struct error *await_stable(struct cgs *cgs, nanoseconds deadline,
 				  struct cgs_membership *membership)
 {
 	while (!(*membership = cgs_membership(cgs)).stable) {
 		if (time_now() >= deadline)
-			return error_new("57P03", "the cluster is being reconfigured");
+			return NULL;
 		wait_sleep(&(struct wait){.event = WAIT_GLOBAL_VIEW,
 					  .deadline = deadline_after(SETTLE_POLL),
 					  .interruptible = true});
@@ -53,6 +54,8 @@ static struct error *call_until_answered(struct cgs *cgs, nanoseconds patience, 
 		if (!error_is(error, CGS_RECONFIGURED))
 			return error;
 		error_free(error);
+		if (!membership.stable)
+			return error_new("57P03", "the cluster is being reconfigured");
 		task_yield();
 		TRY(task_check_interrupt());
 	}

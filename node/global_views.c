@@ -1,6 +1,7 @@
 #include "node/global_views.h"
 
 #include "common/runtime.h"
+#include "common/statistics.h"
 #include "messages.pb-c.h"
 #include "node/calls.h"
 #include "node/sessions.h"
@@ -70,6 +71,7 @@ static struct error *on_request(void *context, const struct cgs_message *message
 	const char *name = ((Node__ViewRequest *)request)->name;
 	const struct view *view = view_find(name);
 
+	stat_add(STAT_GLOBAL_VIEWS_SERVED, 1);
 	if (view)
 		encode_view(view, answer);
 	else

@@ -19,7 +19,6 @@
 
 /* Room beyond `sessions` for clients that are logging in or cancelling a statement. */
 #define SPARE_CONNECTIONS 200
-#define SESSION_STACK (8 * MIB)
 #define HTTP_CONNECTIONS 32
 /* The small structures of all layers, and what each worker may add to them. */
 #define FIXED_SGA MIB

@@ -1,5 +1,6 @@
 #include "node/session_views.h"
 
+#include "common/dedicated.h"
 #include "common/statistics.h"
 #include "common/view.h"
 #include "dlm/enqueue.h"
@@ -77,7 +78,8 @@ static void emit_session(const struct session *session, void *context)
 			blocking_session = view_integer(scan->blockers[i].blocking_sid);
 	}
 	VIEW_EMIT(scan->sink, view_integer(session->sid), view_integer(session->serial),
-		  view_text(session->user), view_text(status_of(session)), view_text("SHARED"),
+		  view_text(session->user), view_text(status_of(session)),
+		  view_text(task_is_dedicated(session->task) ? "DEDICATED" : "SHARED"),
 		  view_text(session->peer.host), view_integer(session->peer.port),
 		  text_or_null(activity.application_name), view_timestamp(session->logon_time),
 		  event_of(&wait), class_of(&wait), state_of(&wait),

@@ -25,8 +25,7 @@ bool user_is_administrator(const struct edition *edition, const char *user)
 	return role && role->definition->role->is_administrator;
 }
 
-/* The one fixed relation that shows what other users have run. */
-static bool shows_statements(const struct relation *relation)
+bool shows_statements(const struct relation *relation)
 {
 	return strcmp(relation->name + (relation->name[0] == 'g'), "v$sql") == 0;
 }

@@ -52,3 +52,6 @@ MUST_USE struct error *require_privilege(const struct sql_session *session,
 void note_privileges(struct resolver *resolver, const PgQuery__Node *statement);
 MUST_USE struct error *require_noted_privileges(const struct sql_session *session,
 						const struct resolver *resolver);
+
+/* Whether it is the fixed relation that shows what other users have run, or its GV$ twin. */
+bool shows_statements(const struct relation *relation);

@@ -106,7 +106,7 @@ static struct error *lock_current_plan(struct sql_session *session, struct prepa
 
 		TRY(require_noted_privileges(session, resolver));
 		TRY(lock_dependencies(session, resolver));
-		TRY(session_refresh(session));
+		TRY(session_refresh_for(session, resolver));
 		if (LIKELY(resolver_is_current(resolver)))
 			return NULL;
 		TRY(prepared_revalidate(session, prepared));

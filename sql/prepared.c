@@ -58,10 +58,9 @@ static bool is_query(const PgQuery__Node *node)
 	       !(NODE_IS(node, SELECT_STMT) && node->select_stmt->into_clause);
 }
 
-static struct error *plan(struct sql_session *session, const struct prepared *prepared,
-			  const PgQuery__Node *query, struct compiled *compiled)
+static struct error *plan_in_edition(struct sql_session *session, const struct prepared *prepared,
+				     const PgQuery__Node *query, struct compiled *compiled)
 {
-	TRY(session_refresh(session));
 	struct plan_request request = session_plan_request(session, compiled);
 	request.text = prepared->text;
 	request.allows_parameters = prepared->allows_parameters;
@@ -69,6 +68,21 @@ static struct error *plan(struct sql_session *session, const struct prepared *pr
 	request.parameter_count = prepared->type_count;
 	request.shape = shape_in(prepared);
 	return plan_inner_query(&request, query, &compiled->plan);
+}
+
+static struct error *plan(struct sql_session *session, const struct prepared *prepared,
+			  const PgQuery__Node *query, struct compiled *compiled)
+{
+	if (dictionary_is_out_of_reach(session->sql->dictionary, session->edition)) {
+		struct error *error = plan_in_edition(session, prepared, query, compiled);
+
+		if (!error && session_skips_refresh(session, &compiled->resolver))
+			return NULL;
+		error_free(error);
+		resolver_clear(&compiled->resolver);
+	}
+	TRY(session_refresh(session));
+	return plan_in_edition(session, prepared, query, compiled);
 }
 
 static void keep_parts(struct prepared *prepared, const struct parsed_text *parsed)
@@ -137,7 +151,7 @@ static struct error *check_current(struct sql_session *session, const struct com
 				   bool *is_current)
 {
 	if (compiled->plan)
-		TRY(session_refresh(session));
+		TRY(session_refresh_for(session, &compiled->resolver));
 	*is_current = resolver_is_current(&compiled->resolver);
 	return NULL;
 }

@@ -107,6 +107,19 @@ void sql_session_close(struct sql_session *session)
 	free(session);
 }
 
+bool session_skips_refresh(struct sql_session *session, const struct resolver *resolver)
+{
+	for (size_t i = 0; i < resolver->count; i++) {
+		const struct object *object = resolver->dependencies[i].object;
+
+		/* The right to read other users' statements may have been revoked. */
+		if (!object->source || (session->role && shows_statements(&object->relation)))
+			return false;
+	}
+	return resolver->count > 0 &&
+	       dictionary_is_out_of_reach(session->sql->dictionary, session->edition);
+}
+
 void session_notice(struct sql_session *session, struct error *notice)
 {
 	if (session->settings.sends_notices)

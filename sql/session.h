@@ -89,6 +89,18 @@ MUST_USE static inline struct error *session_refresh(struct sql_session *session
 	return dictionary_refresh(session->sql->dictionary, session->sid, &session->edition);
 }
 
+/*
+ * Whether a statement with these dependencies goes on with an old edition. One that reads only V$
+ * and GV$ views does during a reconfiguration, since that is when they are needed.
+ */
+bool session_skips_refresh(struct sql_session *session, const struct resolver *resolver);
+
+MUST_USE static inline struct error *session_refresh_for(struct sql_session *session,
+							 const struct resolver *resolver)
+{
+	return session_skips_refresh(session, resolver) ? NULL : session_refresh(session);
+}
+
 /* These send the message unless client_min_messages says otherwise, and free it. */
 void session_notice(struct sql_session *session, struct error *notice);
 void session_warning(struct sql_session *session, struct error *warning);

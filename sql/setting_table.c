@@ -5,6 +5,8 @@
 #include <math.h>
 #include <strings.h>
 
+#include "common/dedicated.h"
+
 #define ISOLATION_LEVELS "read uncommitted|read committed|repeatable read|serializable"
 
 /* Checks */
@@ -301,6 +303,19 @@ static void set_sharing(struct sql_session *session, const char *value)
 	session->settings.shares_cursors = strcmp(value, "force") == 0;
 }
 
+/* The listener has acted on it before there is a session. */
+static struct error *same_server(struct sql_session *session,
+				 const struct setting_definition *definition, const char *value,
+				 const char **spelling)
+{
+	TRY(one_of(session, definition, value, spelling));
+	if (strcmp(*spelling, task_is_dedicated(task_current()) ? "dedicated" : "shared") == 0)
+		return NULL;
+	return error_hint(
+		error_new("55P02", "parameter \"server\" cannot be changed after connecting"),
+		"Connect with options='-c server=%s'.", *spelling);
+}
+
 static void set_on_error(struct sql_session *session, const char *value)
 {
 	session->settings.error_aborts = strcmp(value, "transaction") == 0;
@@ -378,6 +393,9 @@ static const struct setting_definition definitions[] = {
 	{"row_security", "on", "No table has a row security policy.", "on|off", one_of},
 	{"search_path", "\"$user\", public", "Users' objects are all in the schema public.", NULL,
 	 search_path},
+	{"server", "shared",
+	 "Whether the session has a thread of its own; chosen when it connects.",
+	 "shared|dedicated", same_server},
 	{"server_encoding", "UTF8", "The character set of stored text.", .is_reported = true},
 	{"server_version", POSTGRESQL_VERSION " (paraserv " PARASERV_VERSION ")",
 	 "The PostgreSQL whose SQL this server follows, and its own version.", .is_reported = true},

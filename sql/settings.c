@@ -100,6 +100,11 @@ static struct setting *find(const struct settings *settings, const char *name)
 	return NULL;
 }
 
+bool setting_exists(const struct sql_session *session, const char *name)
+{
+	return find(&session->settings, name) != NULL;
+}
+
 static struct error *error_unknown(const char *name)
 {
 	return error_new("42704", "unrecognized configuration parameter \"%s\"", name);
@@ -111,6 +116,11 @@ static struct error *prepare_change(struct sql_session *session, const char *nam
 {
 	struct setting *setting = find(&session->settings, name);
 
+	if (!setting && parameter_find(name) && parameter_find(name)->is_online)
+		return error_hint(error_new("55P02",
+					    "parameter \"%s\" cannot be changed for one session",
+					    name),
+				  "ALTER SYSTEM SET changes it for the instance.");
 	if (!setting && parameter_find(name))
 		return error_hint(error_new("55P02",
 					    "parameter \"%s\" cannot be changed without restarting "

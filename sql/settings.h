@@ -50,3 +50,5 @@ size_t settings_list(struct sql_session *session, struct arena *arena,
 /* For the transaction: undo all but the first `count` changes, or make them last. */
 void settings_rewind(struct sql_session *session, size_t count);
 void settings_commit(struct sql_session *session);
+
+bool setting_exists(const struct sql_session *session, const char *name);

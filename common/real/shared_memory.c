@@ -82,8 +82,12 @@ struct error *real_map_shared(struct env *env, size_t size, void **memory, struc
 	size = ROUND_UP(size, limits.page);
 	TRY(check_limits(&limits, size));
 
-	/* The sanitizers follow mmap and not shmat, so the segments replace an ordinary mapping. */
-	uint8_t *place = mmap(NULL, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	/*
+	 * The sanitizers follow mmap and not shmat, so the segments replace an ordinary mapping.
+	 * Its last page stays, as a guard.
+	 */
+	uint8_t *place =
+		mmap(NULL, size + limits.page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	size_t largest = limits.most.shmmax / limits.page * limits.page;
 
 	if (place == MAP_FAILED)
@@ -92,7 +96,7 @@ struct error *real_map_shared(struct env *env, size_t size, void **memory, struc
 		int number = attach(place + done, MIN(size - done, largest), segments);
 
 		if (number != 0) {
-			munmap(place, size);
+			munmap(place, size + limits.page);
 			return no_shared_memory(number, size);
 		}
 	}
@@ -103,5 +107,5 @@ struct error *real_map_shared(struct env *env, size_t size, void **memory, struc
 
 void real_unmap_shared(struct env *env, void *memory, size_t size)
 {
-	munmap(memory, size);
+	munmap(memory, size + (size_t)sysconf(_SC_PAGESIZE));
 }

@@ -2,14 +2,21 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "common/bytes.h"
 #include "node/cli/client.h"
 #include "node/cli/command.h"
 #include "node/cli/process.h"
 
 #define FIELDS_BEFORE_INODE 4
 
+struct layout {
+	struct bytes lines;
+	size_t segments, gaps;
+	uint64_t end;
+};
+
 /* In a process's map, the inode of a System V segment is its id. */
-static void print_segment(char *line)
+static void add_segment(struct layout *layout, char *line)
 {
 	char *rest;
 	uint64_t start = strtoull(line, &rest, 16);
@@ -17,25 +24,35 @@ static void print_segment(char *line)
 
 	for (int field = 0; field < FIELDS_BEFORE_INODE; field++)
 		strsep(&line, " ");
-	printf("%10llu  %#16" PRIx64 "  %14" PRIu64 "\n", strtoull(line, NULL, 10), start,
-	       end - start);
+	bytes_printf(&layout->lines, "%10llu  %#16" PRIx64 "  %14" PRIu64 "\n",
+		     strtoull(line, NULL, 10), start, end - start);
+	layout->gaps += layout->segments++ > 0 && start != layout->end;
+	layout->end = end;
 }
 
-static struct error *print_segments(pid_t pid)
+static struct error *print_segments(instance_id instance, pid_t pid)
 {
 	char *path = xasprintf("/proc/%d/maps", pid), *line = NULL;
 	FILE *map = fopen(path, "re");
+	struct layout layout = {0};
 	size_t capacity = 0;
 
 	free(path);
 	if (!map)
 		return error_new("58030", "cannot read the memory map of process %d", pid);
-	printf("%10s  %16s  %14s\n", "shmid", "address", "bytes");
 	while (getline(&line, &capacity, map) > 0)
 		if (strstr(line, " /SYSV"))
-			print_segment(line);
+			add_segment(&layout, line);
 	free(line);
 	fclose(map);
+
+	printf("The SGA of instance %u, process %d: ", instance, pid);
+	if (layout.segments == 1)
+		printf("one segment\n");
+	else
+		printf("%zu segments, %s\n", layout.segments, layout.gaps ? "apart" : "contiguous");
+	printf("\n%10s  %16s  %14s\n%s", "shmid", "address", "bytes", bytes_text(&layout.lines));
+	bytes_destroy(&layout.lines);
 	return NULL;
 }
 
@@ -46,7 +63,8 @@ static struct error *print_contents(const struct cluster *cluster, instance_id i
 
 	TRY(client_connect(cluster, instance, &connection));
 	struct error *error = client_query(
-		connection, "select pool, name, bytes from v$sgastat order by bytes desc", &rows);
+		connection, "select pool, name, bytes from v$sgastat order by pool, bytes desc",
+		&rows);
 
 	if (!error) {
 		printf("\n%-14s  %-28s  %14s\n", "pool", "name", "bytes");
@@ -74,7 +92,6 @@ struct error *command_ipc(struct cluster *cluster, const struct invocation *invo
 	process_forget(&process);
 	if (pid == 0)
 		return error_new("55000", "instance %u is not running on this host", instance);
-	printf("The SGA of instance %u, process %d:\n\n", instance, pid);
-	TRY(print_segments(pid));
+	TRY(print_segments(instance, pid));
 	return print_contents(cluster, instance);
 }

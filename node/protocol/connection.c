@@ -1,5 +1,6 @@
 #include "node/protocol/connection.h"
 
+#include "common/dedicated.h"
 #include "common/log.h"
 #include "common/statistics.h"
 
@@ -34,8 +35,40 @@ static void say_goodbye(struct connection *connection, struct error *error)
 			     peer->port);
 }
 
+static void refuse_login(struct connection *connection, struct error *error)
+{
+	if (!error_is(error, "08006"))
+		stat_add(STAT_LOGONS_REFUSED, 1);
+	say_goodbye(connection, error);
+}
+
+static void run_session(void *argument)
+{
+	struct connection *connection = argument;
+	struct socket *socket = connection->wire.socket;
+	struct error *error = connection_open(connection);
+
+	if (error) {
+		refuse_login(connection, error);
+	} else {
+		socket_watch_hangup(socket, task_current());
+		error = answer_requests(connection);
+		socket_watch_hangup(socket, NULL);
+		if (error)
+			say_goodbye(connection, error);
+	}
+
+	/* The sid names the session's locks, so it stays taken until they are released. */
+	if (connection->sql) {
+		session_attach(&connection->session, NULL);
+		sql_session_close(connection->sql);
+	}
+	session_leave(&connection->session);
+}
+
 void connection_serve(const struct service *service, struct socket *socket)
 {
+	const struct task_options dedicated = {.name = "connection", .stack_size = SESSION_STACK};
 	struct connection connection = {
 		.service = service,
 		.wire = {.socket = socket},
@@ -43,22 +76,14 @@ void connection_serve(const struct service *service, struct socket *socket)
 	};
 	struct error *error = connection_login(&connection);
 
-	if (error && !error_is(error, "08006"))
-		stat_add(STAT_LOGONS_REFUSED, 1);
-	if (!error && connection.sql) {
-		socket_watch_hangup(socket, task_current());
-		error = answer_requests(&connection);
-		socket_watch_hangup(socket, NULL);
+	if (!error && connection.wants_dedicated) {
+		socket_leave_worker(socket);
+		error = task_run_dedicated(&dedicated, run_session, &connection);
+	} else if (connection.is_authenticated) {
+		run_session(&connection);
 	}
 	if (error)
-		say_goodbye(&connection, error);
-
-	/* The sid names the session's locks, so it stays taken until they are released. */
-	if (connection.sql) {
-		session_attach(&connection.session, NULL);
-		sql_session_close(connection.sql);
-	}
-	session_leave(&connection.session);
+		refuse_login(&connection, error);
 	arena_destroy(&connection.arena);
 	wire_destroy(&connection.wire);
 }

@@ -18,9 +18,14 @@ struct service {
 	_Atomic bool open; /* until then, logins get 57P03 */
 };
 
+#define SESSION_STACK (8 * MIB)
+
 struct connection {
 	const struct service *service;
 	struct wire wire;
+	struct message settings; /* of the start-up packet, in `arena` until the first request */
+	bool is_authenticated;
+	bool wants_dedicated;
 	struct session session;
 	struct sql_session *sql;
 	struct sql_client client;
@@ -33,8 +38,10 @@ void connection_serve(const struct service *service, struct socket *socket);
 /* Sends a FATAL error to a client that will not be served. Never waits. */
 void connection_turn_away(struct socket *socket, const struct error *error);
 
-/* Opens `session` and `sql`, unless the client only came to cancel a statement. */
+/* Sets `is_authenticated`, unless the client only came to cancel a statement. */
 MUST_USE struct error *connection_login(struct connection *connection);
+/* Opens `session` and `sql`, in the task that is to serve them. */
+MUST_USE struct error *connection_open(struct connection *connection);
 MUST_USE struct error *authenticate(struct connection *connection, const char *user);
 
 /* Returns NULL when the client says goodbye, or else the error that ends the connection. */

@@ -128,8 +128,12 @@ static char *next_word(char **cursor)
 	return word;
 }
 
+typedef struct error *setting_handler(struct connection *connection, const char *name,
+				      const char *value);
+
 /* `options` is a server's command line, of which "-c name=value" and "--name=value" make sense. */
-static struct error *apply_options(struct connection *connection, const char *options)
+static struct error *visit_options(struct connection *connection, const char *options,
+				   setting_handler *handle)
 {
 	char *cursor = arena_strdup(&connection->arena, options);
 
@@ -149,7 +153,7 @@ static struct error *apply_options(struct connection *connection, const char *op
 		*equals = '\0';
 		for (char *dash = name; (dash = strchr(dash, '-'));)
 			*dash = '_';
-		TRY(sql_session_configure(connection->sql, name, equals + 1));
+		TRY(handle(connection, name, equals + 1));
 	}
 	return NULL;
 }
@@ -160,11 +164,12 @@ static bool is_off(const char *value)
 	       !strcasecmp(value, "no") || !strcmp(value, "0");
 }
 
-static struct error *apply_settings(struct connection *connection, settings_list settings)
+static struct error *visit_settings(struct connection *connection, setting_handler *handle)
 {
+	settings_list settings = connection->settings;
 	const char *name, *value;
 
-	TRY(apply_options(connection, find_setting(settings, "options")));
+	TRY(visit_options(connection, find_setting(settings, "options"), handle));
 	while (next_setting(&settings, &name, &value)) {
 		if (strcmp(name, "replication") == 0) {
 			if (!is_off(value))
@@ -172,9 +177,35 @@ static struct error *apply_settings(struct connection *connection, settings_list
 						 "replication connections are not supported");
 		} else if (strcmp(name, "user") != 0 && strcmp(name, "database") != 0 &&
 			   strcmp(name, "options") != 0 && !is_protocol_option(name)) {
-			TRY(sql_session_configure(connection->sql, name, value));
+			TRY(handle(connection, name, value));
 		}
 	}
+	return NULL;
+}
+
+static struct error *note_server(struct connection *connection, const char *name, const char *value)
+{
+	if (strcasecmp(name, "server") == 0)
+		connection->wants_dedicated = strcasecmp(value, "dedicated") == 0;
+	return NULL;
+}
+
+static struct error *configure(struct connection *connection, const char *name, const char *value)
+{
+	return sql_session_configure(connection->sql, name, value);
+}
+
+static struct error *admit(struct connection *connection)
+{
+	const char *user = find_setting(connection->settings, "user");
+
+	if (*user == '\0')
+		return error_new("28000", "no user name specified in startup packet");
+	if (!atomic_load(&connection->service->open))
+		return error_new("57P03", "instance %u is not open", current_instance());
+	TRY(authenticate(connection, user));
+	TRY(visit_settings(connection, note_server));
+	connection->is_authenticated = true;
 	return NULL;
 }
 
@@ -186,11 +217,6 @@ static struct error *open_session(struct connection *connection, settings_list s
 	const char *database = find_setting(settings, "database");
 	struct sql_session *opened = NULL;
 
-	if (*user == '\0')
-		return error_new("28000", "no user name specified in startup packet");
-	if (!atomic_load(&service->open))
-		return error_new("57P03", "instance %u is not open", current_instance());
-	TRY(authenticate(connection, user));
 	TRY(session_enter(service->sessions, &connection->session, user, &wire->socket->peer,
 			  &connection->client));
 
@@ -204,7 +230,7 @@ static struct error *open_session(struct connection *connection, settings_list s
 	TRY(sql_session_open(service->sql, &identity, &opened));
 	connection->sql = opened;
 	session_attach(&connection->session, opened);
-	return apply_settings(connection, settings);
+	return visit_settings(connection, configure);
 }
 
 struct error *connection_login(struct connection *connection)
@@ -225,7 +251,15 @@ struct error *connection_login(struct connection *connection)
 				  .end = (const uint8_t *)copy + rest.size};
 
 	TRY(agree_on_version(wire, code, settings));
-	TRY(open_session(connection, settings));
+	connection->settings = settings;
+	return admit(connection);
+}
+
+struct error *connection_open(struct connection *connection)
+{
+	struct wire *wire = &connection->wire;
+
+	TRY(open_session(connection, connection->settings));
 	wire->deadline = 0;
 
 	TRY(sql_session_report_settings(connection->sql));

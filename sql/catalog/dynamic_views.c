@@ -87,7 +87,7 @@ static struct error *read_global(struct row_collector *rows)
 		return NULL;
 	}
 
-	instance_set members = cluster->members(cluster->context);
+	instance_set members = cluster->members(cluster->context) & rows->instances;
 	FOR_EACH_INSTANCE(instance, members) {
 		reader.instance = instance;
 		TRY(cluster->scan_view(cluster->context, instance, reader.view, &reader.sink));

@@ -1,6 +1,7 @@
 #include "sql/catalog/fixed.h"
 
 #include "sql/catalog/catalog.h"
+#include "sql/commands/commands.h"
 
 #define MAX_FIXED_COLUMNS 40
 
@@ -93,11 +94,12 @@ void collect_row(struct row_collector *rows, const struct value *values, size_t 
 }
 
 struct error *relation_read_virtual(const struct relation *relation, struct sql_session *session,
-				    struct arena *arena, struct value **values, size_t *row_count)
+				    instance_set instances, struct arena *arena,
+				    struct value **values, size_t *row_count)
 {
 	/* A reader that waits may refresh the session's edition, so it gets one of its own. */
 	struct edition *edition = edition_retain(session->edition);
-	struct row_collector rows = {session, edition, object_of(relation), arena};
+	struct row_collector rows = {session, edition, object_of(relation), arena, instances};
 	struct error *error = rows.object->read ? rows.object->read(&rows) : NULL;
 
 	*values = rows.values.size ? arena_memdup(arena, rows.values.data, rows.values.size) : NULL;
@@ -109,8 +111,9 @@ struct error *relation_read_virtual(const struct relation *relation, struct sql_
 
 struct function_table catalog_functions_create(void)
 {
-	const struct function_table parts[] = {session_functions(), definition_functions(),
-					       sequence_functions(), user_lock_functions()};
+	const struct function_table parts[] = {session_functions(), system_functions(),
+					       definition_functions(), sequence_functions(),
+					       user_lock_functions()};
 	struct bytes all = {0};
 
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)

@@ -38,6 +38,7 @@ struct row_collector {
 	const struct edition *edition;
 	const struct object *object; /* the relation that is being read */
 	struct arena *arena;	     /* for scratch too */
+	instance_set instances;	     /* those that a GV$ view need ask */
 	struct bytes values;
 	size_t count;
 };

@@ -93,9 +93,9 @@ static void pass_if_pinged(struct view_sink *sink, const struct view_value *buff
 static void scan(struct dictionary *dictionary, struct view_sink *sink, bool only_false)
 {
 	const struct view *buffers = view_find("v$bh");
-	struct edition *edition = NULL;
+	struct edition *edition = dictionary_last_known(dictionary);
 
-	if (dictionary->is_open)
+	if (dictionary->is_open && !dictionary_is_out_of_reach(dictionary, edition))
 		log_and_free(dictionary_refresh(dictionary, 0, &edition), "v$ping has no names");
 
 	struct filter filter = {{pass_if_pinged}, sink, edition, only_false};

@@ -1,7 +1,10 @@
 /*
- * CHECKPOINT and ALTER SYSTEM. PostgreSQL's grammar has only ALTER SYSTEM SET, so the other forms
- * are handed to it as settings, under names that no setting has.
+ * CHECKPOINT, ALTER SYSTEM, and the functions that do the same. PostgreSQL's grammar has only
+ * ALTER SYSTEM SET, so the other forms are handed to it as settings, under names that no setting
+ * has.
  */
+#include "common/log.h"
+#include "common/runtime.h"
 #include "sql/cache/library_cache.h"
 #include "sql/commands/commands.h"
 #include "sql/parser/lexer.h"
@@ -111,6 +114,35 @@ static struct error *require_system_rights(struct sql_session *session)
 	return require_administrator(session, "change the system");
 }
 
+static void log_change(struct sql_session *session, const struct parameter_definition *parameter)
+{
+	char text[PARAMETER_TEXT_SIZE];
+
+	runtime_format_parameter(parameter, text);
+	log_info("session %u has set %s to %s", session->sid, parameter->name, text);
+}
+
+/* `value` is that of the only argument, or NULL. */
+static struct error *set_parameter(struct sql_session *session, const PgQuery__VariableSetStmt *set,
+				   const char *value)
+{
+	if (set->kind == PG_QUERY__VARIABLE_SET_KIND__VAR_RESET_ALL)
+		return error_unsupported("ALTER SYSTEM RESET ALL");
+	if (set->kind == PG_QUERY__VARIABLE_SET_KIND__VAR_SET_CURRENT)
+		return error_unsupported("ALTER SYSTEM SET FROM CURRENT");
+	if (set->n_args > 0 && !value)
+		return error_new("22023", "ALTER SYSTEM SET %s takes one value", set->name);
+	if (!parameter_find(set->name) && setting_exists(session, set->name))
+		return error_hint(error_new("0A000",
+					    "\"%s\" is a setting of sessions, and has no value for "
+					    "the instance",
+					    set->name),
+				  "Use SET, or an option of the connection.");
+	TRY(runtime_change_parameter(set->name, value));
+	log_change(session, parameter_find(set->name));
+	return NULL;
+}
+
 struct error *run_alter_system(struct sql_session *session, struct portal *portal,
 			       const PgQuery__Node *node)
 {
@@ -123,8 +155,7 @@ struct error *run_alter_system(struct sql_session *session, struct portal *porta
 		if (strcmp(set->name, actions[i].name) == 0)
 			return actions[i].body(session, argument);
 	}
-	return error_hint(error_unsupported("ALTER SYSTEM SET"),
-			  "Set parameters in paraserv.conf.");
+	return set_parameter(session, set, argument);
 }
 
 struct error *run_checkpoint(struct sql_session *session, struct portal *portal,
@@ -132,4 +163,64 @@ struct error *run_checkpoint(struct sql_session *session, struct portal *portal,
 {
 	TRY(require_system_rights(session));
 	return checkpoint(session, NULL);
+}
+
+/* Functions */
+
+enum {
+	CALL_CHECKPOINT,
+	CALL_FLUSH_BUFFERS,
+	CALL_FLUSH_PLANS,
+};
+
+static struct error *call_action(const struct call *call, struct value *result)
+{
+	struct sql_session *session = call->context->session;
+
+	*result = value_string("");
+	TRY(require_system_rights(session));
+	switch (call->resolved->function->variant) {
+	case CALL_FLUSH_BUFFERS:
+		return flush_buffers(session, NULL);
+	case CALL_FLUSH_PLANS:
+		return flush_plans(session, NULL);
+	default:
+		return checkpoint(session, NULL);
+	}
+}
+
+static struct error *keep_plans(const struct call *call, struct value *result)
+{
+	struct sql_session *session = call->context->session;
+	const char *sql_id = value_to_string(call->context->arena, call->arguments[0]);
+
+	*result = value_string("");
+	TRY(require_system_rights(session));
+	if (library_cache_keep(session->sql->library, sql_id, call->resolved->function->variant))
+		return NULL;
+	return error_hint(error_new("42704",
+				    "no statement in the library cache has the sql_id \"%s\"",
+				    sql_id),
+			  "v$sql lists them.");
+}
+
+#define DBMS_SYSTEM .schema = "dbms_system", .volatility = VOLATILITY_VOLATILE
+#define DBMS_SHARED_POOL .schema = "dbms_shared_pool", .volatility = VOLATILITY_VOLATILE
+
+/* clang-format off */
+static const struct function functions[] = {
+	{"checkpoint", TYPE_VOID, {0}, call_action, DBMS_SYSTEM, .variant = CALL_CHECKPOINT},
+	{"switch_logfile", TYPE_VOID, {0}, call_action, DBMS_SYSTEM, .variant = CALL_CHECKPOINT},
+	{"flush_buffer_cache", TYPE_VOID, {0}, call_action, DBMS_SYSTEM,
+	 .variant = CALL_FLUSH_BUFFERS},
+	{"flush_shared_pool", TYPE_VOID, {0}, call_action, DBMS_SYSTEM,
+	 .variant = CALL_FLUSH_PLANS},
+	{"keep", TYPE_VOID, {TYPE_TEXT}, keep_plans, DBMS_SHARED_POOL, .variant = true},
+	{"unkeep", TYPE_VOID, {TYPE_TEXT}, keep_plans, DBMS_SHARED_POOL, .variant = false},
+};
+/* clang-format on */
+
+struct function_table system_functions(void)
+{
+	return (struct function_table){functions, ARRAY_SIZE(functions)};
 }

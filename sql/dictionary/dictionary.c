@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "common/statistics.h"
+#include "dlm/dlm.h"
 #include "sql/dictionary/autonomous.h"
 #include "storage/engine.h"
 
@@ -247,6 +248,20 @@ struct error *dictionary_refresh(struct dictionary *dictionary, uint32_t sid,
 	struct error *error = dictionary_refresh_locked(dictionary, sid, edition);
 	enqueue_release_all(&locks);
 	return error;
+}
+
+bool dictionary_is_out_of_reach(struct dictionary *dictionary, const struct edition *edition)
+{
+	return !is_current(dictionary, edition) && !dlm_is_settled(dictionary->dlm);
+}
+
+struct edition *dictionary_last_known(struct dictionary *dictionary)
+{
+	latch_acquire(&dictionary->latch);
+	struct edition *edition = dictionary->newest ? edition_retain(dictionary->newest) : NULL;
+
+	latch_release(&dictionary->latch);
+	return edition;
 }
 
 /* Writing */

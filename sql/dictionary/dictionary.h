@@ -55,7 +55,12 @@ void dictionary_destroy(struct dictionary *dictionary);
 MUST_USE struct error *dictionary_refresh(struct dictionary *dictionary, uint32_t sid,
 					  struct edition **edition);
 
-/* The same for a caller that holds DC, in any mode. */
+/* Whether a refresh of `edition` could have to wait for the end of a reconfiguration. */
+bool dictionary_is_out_of_reach(struct dictionary *dictionary, const struct edition *edition);
+/* A reference to the newest edition that was read, current or not; NULL if there is none. */
+struct edition *dictionary_last_known(struct dictionary *dictionary);
+
+/* dictionary_refresh() for a caller that holds DC, in any mode. */
 MUST_USE struct error *dictionary_refresh_locked(struct dictionary *dictionary, uint32_t sid,
 						 struct edition **edition);
 

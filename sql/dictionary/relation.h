@@ -15,6 +15,7 @@
 
 #include "common/base.h"
 #include "common/error.h"
+#include "common/instance.h"
 #include "sql/types/row.h"
 
 struct arena;
@@ -119,8 +120,9 @@ int relation_find_column(const struct relation *relation, const char *name);
 
 /*
  * Produces all rows of a virtual relation, one after another in one array of `column_count` values
- * each. They and what they point to are in `arena`. May wait.
+ * each. They and what they point to are in `arena`. A GV$ view asks only `instances`. May wait.
  */
 MUST_USE struct error *relation_read_virtual(const struct relation *relation,
-					     struct sql_session *session, struct arena *arena,
-					     struct value **rows, size_t *row_count);
+					     struct sql_session *session, instance_set instances,
+					     struct arena *arena, struct value **rows,
+					     size_t *row_count);

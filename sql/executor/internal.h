@@ -132,6 +132,9 @@ size_t work_memory(void);
 /* For what cannot spill: fails with 53200 if it has grown too large. */
 MUST_USE struct error *check_memory(size_t size, const char *what);
 
+/* instance_filter.c: all, unless the scan is of a GV$ view and its filter rules some out. */
+instance_set instances_to_ask(struct execution *execution, const struct node *scan);
+
 /* evaluate.c. Results are built in the context's arena. */
 
 /*

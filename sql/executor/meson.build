@@ -7,6 +7,7 @@ sql_sources += files(
   'hash_join.c',
   'index_key.c',
   'index_scan.c',
+  'instance_filter.c',
   'iterator.c',
   'key_set.c',
   'key_table.c',

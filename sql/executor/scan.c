@@ -126,6 +126,7 @@ static struct error *virtual_scan_start(struct iterator *iterator)
 	if (!*rows) {
 		*rows = ARENA_NEW(execution->arena, struct virtual_rows);
 		TRY(relation_read_virtual(source->relation, execution->context.session,
+					  instances_to_ask(execution, iterator->node),
 					  execution->arena, &(*rows)->values, &(*rows)->count));
 	}
 	scan->rows = *rows;
