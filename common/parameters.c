@@ -205,6 +205,34 @@ static void format_size(uint64_t size, char text[PARAMETER_TEXT_SIZE])
 		 &size_suffixes[power ? power - 1 : 0]);
 }
 
+static bool names_secret(const char *name, size_t size)
+{
+	static const char *const signs[] = {"pass", "secret", "token", "key", "community"};
+
+	for (size_t i = 0; i < ARRAY_SIZE(signs); i++) {
+		if (memmem(name, size, signs[i], strlen(signs[i])))
+			return !memmem(name, size, "script", strlen("script"));
+	}
+	return false;
+}
+
+/* In words such as password=secret, which a fence agent takes, the value is not for showing. */
+static void hide_passwords(const char *from, char text[PARAMETER_TEXT_SIZE])
+{
+	size_t size = 0;
+
+	while (*from && size + 1 < PARAMETER_TEXT_SIZE) {
+		size_t word = strcspn(from, " "), name = strcspn(from, "= ");
+		bool is_secret = name < word && names_secret(from, name);
+
+		size += (size_t)snprintf(text + size, PARAMETER_TEXT_SIZE - size, "%.*s%s%s",
+					 (int)(is_secret ? name : word), from,
+					 is_secret ? "=***" : "", from[word] ? " " : "");
+		from += word + (from[word] == ' ');
+	}
+	text[MIN(size, PARAMETER_TEXT_SIZE - 1)] = '\0';
+}
+
 void parameter_format(const struct parameters *parameters,
 		      const struct parameter_definition *definition, char text[PARAMETER_TEXT_SIZE])
 {
@@ -221,7 +249,10 @@ void parameter_format(const struct parameters *parameters,
 		text_copy(text, PARAMETER_TEXT_SIZE, *(const bool *)field ? "true" : "false");
 		break;
 	case PARAMETER_TEXT:
-		text_copy(text, PARAMETER_TEXT_SIZE, field);
+		if (field == parameters->fence_options)
+			hide_passwords(field, text);
+		else
+			text_copy(text, PARAMETER_TEXT_SIZE, field);
 		break;
 	}
 }

@@ -1,10 +1,12 @@
 #include "node/configuration.h"
 
 #include <ctype.h>
+#include <iconv.h>
 #include <ini.h>
 #include <strings.h>
 
 #include "common/bytes.h"
+#include "sql/types/type.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define SECTION_WORD "instance"
@@ -99,7 +101,11 @@ static int assign(void *context, const char *section, const char *name, const ch
 	configuration->assignments = xrealloc(configuration->assignments,
 					      (configuration->count + 1) * sizeof(assignment));
 	configuration->assignments[configuration->count++] = assignment;
-	parser->error = parameters_set(&parser->scratch, assignment.name, assignment.value);
+	parser->error = text_validate(assignment.value, strlen(assignment.value));
+	if (parser->error)
+		error_hint(parser->error, "Save the file as UTF-8.");
+	else
+		parser->error = parameters_set(&parser->scratch, assignment.name, assignment.value);
 	return 1;
 }
 
@@ -123,17 +129,55 @@ static struct error *parse_lines(struct configuration *configuration)
 	return error;
 }
 
+static bool starts_with(struct slice text, const char *mark)
+{
+	return text.size >= strlen(mark) && memcmp(text.data, mark, strlen(mark)) == 0;
+}
+
+static bool convert_utf16(struct slice text, struct bytes *plain)
+{
+	iconv_t converter = iconv_open("UTF-8", "UTF-16");
+	size_t room = 2 * text.size;
+	char *from = (char *)text.data, *to = (char *)bytes_reserve(plain, room);
+
+	if ((intptr_t)converter == -1)
+		return false;
+	bool converted = iconv(converter, &from, &text.size, &to, &room) == 0;
+
+	plain->size = (size_t)(to - (char *)plain->data);
+	iconv_close(converter);
+	return converted;
+}
+
+/* UTF-8 with no mark, and a newline at each line's end. NULL if the file is not text. */
+static char *decode(struct slice file)
+{
+	struct bytes plain = {0};
+	size_t mark = starts_with(file, BYTE_ORDER_MARK) ? strlen(BYTE_ORDER_MARK) : 0;
+	bool is_text = true;
+
+	if (starts_with(file, "\xff\xfe") || starts_with(file, "\xfe\xff"))
+		is_text = convert_utf16(file, &plain);
+	else if (file.size > 0)
+		bytes_append(&plain, file.data + mark, file.size - mark);
+	is_text = is_text && strlen(bytes_text(&plain)) == plain.size;
+
+	char *text = is_text ? xstrdup(bytes_text(&plain)) : NULL;
+
+	for (char *at = text; at && (at = strchr(at, '\r')); at++) {
+		if (at[1] != '\n')
+			*at = '\n';
+	}
+	bytes_destroy(&plain);
+	return text;
+}
+
 struct error *configuration_parse(struct slice text, struct configuration *configuration)
 {
-	size_t mark = strlen(BYTE_ORDER_MARK);
-
-	*configuration = (struct configuration){0};
-	if (text.size > 0 && memchr(text.data, 0, text.size))
+	*configuration = (struct configuration){.text = decode(text)};
+	if (!configuration->text)
 		return error_hint(error_new("F0000", "line 1: this is not plain text"),
-				  "Save the file as UTF-8, not as UTF-16.");
-	if (text.size >= mark && memcmp(text.data, BYTE_ORDER_MARK, mark) == 0)
-		text = slice_of(text.data + mark, text.size - mark);
-	configuration->text = xstrndup(text.size ? (const char *)text.data : "", text.size);
+				  "Save the file as UTF-8. UTF-16 needs its byte-order mark.");
 	struct error *error = parse_lines(configuration);
 
 	if (error)

@@ -243,7 +243,10 @@ struct error *setting_show(struct sql_session *session, const char *name, struct
 {
 	const struct setting *setting = find(&session->settings, name);
 
-	if (setting)
+	if (strcasecmp(name, "max_connections") == 0) {
+		*shown = show_parameter(parameter_find("sessions"), arena);
+		shown->name = "max_connections";
+	} else if (setting)
 		*shown = show_own(session, setting, arena);
 	else if (parameter_find(name))
 		*shown = show_parameter(parameter_find(name), arena);

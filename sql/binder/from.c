@@ -160,6 +160,15 @@ static void add_ordinality(struct scope *scope)
 	add_output(scope, "ordinality", number);
 }
 
+static const char *own_column_name(const struct query *query, const struct expression *bound)
+{
+	for (size_t i = 0; i < query->set_call_count; i++) {
+		if (query->set_calls[i]->result == bound)
+			return query->set_calls[i]->function->function->column;
+	}
+	return NULL;
+}
+
 /* Functions in FROM are a lateral subquery that has them as its outputs. */
 static struct error *bind_functions(struct scope *scope, const PgQuery__RangeFunction *node,
 				    struct source **source)
@@ -181,7 +190,12 @@ static struct error *bind_functions(struct scope *scope, const PgQuery__RangeFun
 		TRY(coerce_unknown(inner, &bound));
 		if (node->n_functions > 1 && bound->kind != EXPRESSION_SET_RESULT)
 			return unsupported(scope, bound->location, "a plain function in ROWS FROM");
-		add_output(inner, node->n_functions == 1 ? alias : output_name(call), bound);
+
+		const char *name = own_column_name(inner->query, bound);
+
+		if (!name)
+			name = node->n_functions == 1 ? alias : output_name(call);
+		add_output(inner, name, bound);
 	}
 	if (node->ordinality)
 		add_ordinality(inner);

@@ -60,6 +60,8 @@ static const char *firm_name(const PgQuery__Node *node)
 	case PG_QUERY__NODE__NODE_FUNC_CALL:
 		return last_name(node->func_call->funcname, node->func_call->n_funcname);
 	case PG_QUERY__NODE__NODE_A_INDIRECTION:
+		if (node_string(node->a_indirection->indirection[0]))
+			return node_string(node->a_indirection->indirection[0]);
 		return firm_name(node->a_indirection->arg);
 	case PG_QUERY__NODE__NODE_TYPE_CAST:
 		return firm_name(node->type_cast->arg);

@@ -196,6 +196,24 @@ static struct error *bind_cast(struct scope *scope, const PgQuery__TypeCast *nod
 	return coerce(scope, bound, type, typmod, CAST_EXPLICIT);
 }
 
+static struct error *bind_field(struct scope *scope, struct expression *record, const char *name,
+				struct expression **bound)
+{
+	struct binder *binder = scope->binder;
+	const struct function_request request = {FIELD_SCHEMA, name, 1, &record->type,
+						 .extra = binder->request->functions};
+	const struct resolved_function *function;
+	struct error *error = function_resolve(binder->arena, &request, &function);
+
+	if (error) {
+		error_free(error);
+		return bind_error(scope, record->location, "42703",
+				  "could not identify column \"%s\" in record data type", name);
+	}
+	*bound = make_call(binder, function, &record);
+	return NULL;
+}
+
 static struct error *bind_subscript(struct scope *scope, const PgQuery__AIndirection *node,
 				    struct expression **bound)
 {
@@ -203,6 +221,8 @@ static struct error *bind_subscript(struct scope *scope, const PgQuery__AIndirec
 	struct expression *arguments[2];
 
 	TRY(bind_expression(scope, node->arg, &arguments[0]));
+	if (node->n_indirection == 1 && node_string(step) && arguments[0]->type == TYPE_RECORD)
+		return bind_field(scope, arguments[0], node_string(step), bound);
 	if (node->n_indirection > 1 || !NODE_IS(step, A_INDICES) || step->a_indices->is_slice)
 		return unsupported(scope, arguments[0]->location,
 				   "a field, a slice or a second subscript");

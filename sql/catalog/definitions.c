@@ -88,7 +88,7 @@ static struct error *index_definition(const struct call *call, struct value *res
 	return NULL;
 }
 
-static const char *action_name(Stored__Action action)
+const char *action_name(Stored__Action action)
 {
 	static const char *const names[] = {"NO ACTION", "RESTRICT", "CASCADE", "SET NULL",
 					    "SET DEFAULT"};
@@ -254,6 +254,19 @@ static struct error *to_regclass(const struct call *call, struct value *result)
 	return NULL;
 }
 
+static struct error *to_regtype(const struct call *call, struct value *result)
+{
+	struct error *error =
+		value_from_text(call->context, TYPE_REGTYPE, TYPMOD_NONE, call->arguments[0].text,
+				call->arguments[0].size, result);
+
+	if (!error_is(error, "42704") && !error_is(error, "0A000"))
+		return error;
+	error_free(error);
+	*result = value_null();
+	return NULL;
+}
+
 static struct error *serial_sequence(const struct call *call, struct value *result)
 {
 	const struct edition *edition = session_of(call)->edition;
@@ -310,6 +323,25 @@ static struct error *relation_size(const struct call *call, struct value *result
 	return error;
 }
 
+static struct error *database_size(const struct call *call, struct value *result)
+{
+	TRY(check_database_name(call->arguments[0]));
+
+	struct edition *edition = edition_retain(session_of(call)->edition);
+	struct error *error = NULL;
+
+	*result = value_integer(0);
+	for (size_t i = 0; i < edition->object_count && !error; i++) {
+		const struct relation *relation = &edition->objects[i]->relation;
+
+		error = add_size(call, relation->id, result);
+		for (size_t k = 0; k < relation->index_count && !error; k++)
+			error = add_size(call, relation->indexes[k].id, result);
+	}
+	edition_release(edition);
+	return error;
+}
+
 #define STABLE .volatility = VOLATILITY_STABLE
 #define VOLATILE .volatility = VOLATILITY_VOLATILE
 
@@ -338,6 +370,8 @@ static const struct function functions[] = {
 	{"pg_type_is_visible", TYPE_BOOL, {TYPE_OID}, type_is_visible, STABLE},
 	{"pg_encoding_to_char", TYPE_NAME, {TYPE_INT4}, encoding_name},
 	{"to_regclass", TYPE_REGCLASS, {TYPE_TEXT}, to_regclass, STABLE},
+	{"to_regtype", TYPE_REGTYPE, {TYPE_TEXT}, to_regtype, STABLE},
+	{"pg_database_size", TYPE_INT8, {TYPE_NAME}, database_size, VOLATILE},
 	{"pg_relation_size", TYPE_INT8, {TYPE_REGCLASS}, relation_size, VOLATILE, .variant = ITSELF},
 	{"pg_table_size", TYPE_INT8, {TYPE_REGCLASS}, relation_size, VOLATILE, .variant = ITSELF},
 	{"pg_indexes_size", TYPE_INT8, {TYPE_REGCLASS}, relation_size, VOLATILE, .variant = INDEXES},

@@ -12,6 +12,7 @@ enum {
 	FIRST_USER_ID = 10,
 	FIRST_ROLE_ID = 16384, /* plus the id of its stored object */
 	DATABASE_ID = 5,
+	TABLESPACE_ID = 1663,
 	HEAP_METHOD_ID = 2,
 	BTREE_METHOD_ID = 403,
 	DEFAULT_COLLATION_ID = 100,
@@ -80,16 +81,30 @@ MUST_USE struct error *find_relation_by_text(const struct edition *edition, stru
 const char *quoted_name(struct arena *arena, const char *name);
 const char *default_as_text(struct arena *arena, const struct edition *edition,
 			    const struct object *table, size_t position);
+const char *action_name(Stored__Action action);
 const char *index_as_text(struct arena *arena, const struct index *index, bool with_schema);
 
 /* system_views.c: the extents of a table or an index; none for anything else. May wait. */
 MUST_USE struct error *entry_layout(struct sql_session *session, uint32_t id, struct arena *arena,
 				    struct segment_layout *layout);
 
+/* routines.c */
+MUST_USE struct error *read_routines(struct row_collector *rows);
+uint32_t input_routine_id(const struct type *type);
+/* NULL if there is none. */
+const char *routine_name(const struct sql_session *session, uint32_t id, struct arena *arena);
+MUST_USE struct error *routine_find(struct sql_session *session, const char *name, uint32_t *id);
+
+/* privilege_functions.c. Fails with 3D000. */
+MUST_USE struct error *check_database_name(struct value name);
+
 /* Tables of functions, for catalog_functions_create(). */
 struct function_table session_functions(void);
 struct function_table definition_functions(void);
 struct function_table sequence_functions(void);
+struct function_table routine_functions(void);
+struct function_table driver_functions(void);
+struct function_table privilege_functions(void);
 
 static inline struct value value_from_wall(int64_t microseconds)
 {

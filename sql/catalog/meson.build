@@ -1,5 +1,6 @@
 sql_sources += files(
   'definitions.c',
+  'driver_functions.c',
   'dynamic_views.c',
   'fixed.c',
   'information_schema.c',
@@ -8,6 +9,8 @@ sql_sources += files(
   'pg_catalog.c',
   'pg_views.c',
   'pings.c',
+  'privilege_functions.c',
+  'routines.c',
   'sequence_functions.c',
   'session_functions.c',
   'system_views.c',

@@ -1,4 +1,4 @@
-/* Between names and ids: regclass and regnamespace. */
+/* Between names and ids: regclass, regnamespace and regproc. */
 #include "sql/catalog/catalog.h"
 #include "sql/catalog/fixed.h"
 #include "sql/parser/lexer.h"
@@ -84,7 +84,7 @@ static struct error *find_object(void *context, uint32_t type, const char *name,
 		return *id ? NULL : error_new("3F000", "schema \"%s\" does not exist", name);
 	}
 	if (type != TYPE_REGCLASS)
-		return error_unsupported("naming a function as a regproc");
+		return routine_find(session, name, id);
 	TRY(find_relation_by_text(session->edition, slice_of_text(name), &entry));
 	*id = entry->id;
 	return NULL;
@@ -94,6 +94,8 @@ static const char *name_object(void *context, uint32_t type, uint32_t id, struct
 {
 	struct sql_session *session = context;
 
+	if (type == TYPE_REGPROC)
+		return routine_name(session, id, arena);
 	for (size_t i = 0; type == TYPE_REGNAMESPACE && i < ARRAY_SIZE(schemas); i++) {
 		if (schemas[i].id == id)
 			return schemas[i].name;

@@ -321,7 +321,11 @@ static struct error *read_types(struct row_collector *rows)
 			value_integer(type->category), value_boolean(type->is_preferred),
 			value_integer(type->element), value_integer(type->array),
 			collation_of(type), value_integer(','),
-			value_integer(type->length < 0 ? 'x' : 'p'));
+			value_integer(type->length < 0 ? 'x' : 'p'),
+			value_integer(CATALOG_SCHEMA_ID), value_integer(FIRST_USER_ID),
+			value_boolean(true), value_integer(0), value_boolean(false),
+			value_integer(0), value_integer(TYPMOD_NONE), value_integer(0),
+			value_null(), value_integer(input_routine_id(type)));
 	}
 	return NULL;
 }
@@ -342,6 +346,12 @@ static struct error *read_collations(struct row_collector *rows)
 static struct error *read_databases(struct row_collector *rows)
 {
 	ADD_ROW(rows, value_integer(DATABASE_ID), value_string(DATABASE_NAME));
+	return NULL;
+}
+
+static struct error *read_tablespaces(struct row_collector *rows)
+{
+	ADD_ROW(rows, value_integer(TABLESPACE_ID), value_string("pg_default"));
 	return NULL;
 }
 
@@ -371,7 +381,7 @@ const struct fixed_relation postgres_relations[] = {
 	 "reltablespace oid = 0, reltoastrelid oid = 0, relpersistence char = p, relreplident char "
 	 "= d, relhasrules bool = f, relhassubclass bool = f, relrowsecurity bool = f, "
 	 "relforcerowsecurity bool = f, relispartition bool = f, relispopulated bool = t, "
-	 "relpartbound text",
+	 "relpartbound text, reltype oid = 0, relpages int4",
 	 read_classes},
 	{"pg_attribute",
 	 "attrelid oid, attname name, atttypid oid, attlen int2, attnum int2, atttypmod int4, "
@@ -404,17 +414,21 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_type",
 	 "oid oid, typname name, typlen int2, typtype char, typcategory char, typispreferred bool, "
 	 "typelem oid, typarray oid, typcollation oid, typdelim char, typstorage char, "
-	 "typnamespace oid = 11, typowner oid = 10, typisdefined bool = t, typrelid oid = 0, "
-	 "typnotnull bool = f, typbasetype oid = 0, typtypmod int4 = -1, typndims int4 = 0, "
-	 "typdefault text",
+	 "typnamespace oid, typowner oid, typisdefined bool, typrelid oid, typnotnull bool, "
+	 "typbasetype oid, typtypmod int4, typndims int4, typdefault text, typinput regproc",
 	 read_types},
+	{"pg_proc",
+	 "oid oid, proname name, pronamespace oid, prokind char, proretset bool, proisstrict bool, "
+	 "pronargs int2, prorettype oid, proargtypes oidvector, proowner oid = 10",
+	 read_routines},
+	{"pg_tablespace", "oid oid, spcname name, spcowner oid = 10", read_tablespaces},
 	{"pg_namespace", "oid oid, nspname name, nspowner oid = 10, nspacl _text", read_namespaces},
 	{"pg_am", "oid oid, amname name, amtype char", read_methods},
 	{"pg_collation", "oid oid, collname name, collnamespace oid = 11", read_collations},
 	{"pg_database",
 	 "oid oid, datname name, datdba oid = 10, encoding int4 = 6, datlocprovider char = c, "
 	 "datistemplate bool = f, datallowconn bool = t, datconnlimit int4 = -1, datcollate text = "
-	 "C, datctype text = C, daticulocale text, datacl _text",
+	 "C, datctype text = C, daticulocale text, datacl _text, dattablespace oid = 1663",
 	 read_databases},
 	{"pg_roles",
 	 "oid oid, rolname name, rolsuper bool, rolcreaterole bool, rolcanlogin bool, rolinherit "
@@ -423,6 +437,7 @@ const struct fixed_relation postgres_relations[] = {
 	 read_roles},
 
 	{"pg_auth_members", "roleid oid, member oid"},
+	{"pg_db_role_setting", "setdatabase oid, setrole oid, setconfig _text"},
 	{"pg_description", "objoid oid, classoid oid, objsubid int4, description text"},
 	{"pg_enum", "oid oid, enumtypid oid, enumsortorder float4, enumlabel name"},
 	{"pg_extension", "oid oid, extname name, extnamespace oid, extversion text"},

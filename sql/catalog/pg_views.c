@@ -56,6 +56,40 @@ static struct error *read_index_list(struct row_collector *rows)
 	return NULL;
 }
 
+static struct error *read_sequence_list(struct row_collector *rows)
+{
+	FOR_EACH_STORED_OBJECT(object, rows->edition) {
+		const Stored__Sequence *sequence = object->definition->sequence;
+
+		if (sequence)
+			ADD_ROW(rows, value_string(USER_SCHEMA),
+				value_string(object->relation.name),
+				value_string(object->definition->owner),
+				value_integer(sequence->type), value_integer(sequence->start),
+				value_integer(sequence->minimum), value_integer(sequence->maximum),
+				value_integer(sequence->increment), value_boolean(sequence->cycle));
+	}
+	return NULL;
+}
+
+static void add_user(struct row_collector *rows, const char *name)
+{
+	ADD_ROW(rows, value_string(name), value_integer(user_id(rows->edition, name)),
+		value_boolean(user_is_administrator(rows->edition, name)));
+}
+
+static struct error *read_users(struct row_collector *rows)
+{
+	add_user(rows, FIRST_USER);
+	for (size_t i = 0; i < rows->edition->role_count; i++) {
+		const Stored__Object *user = rows->edition->roles[i]->definition;
+
+		if (user->role->can_log_in && strcmp(user->name, FIRST_USER) != 0)
+			add_user(rows, user->name);
+	}
+	return NULL;
+}
+
 static struct error *read_prepared_statements(struct row_collector *rows)
 {
 	HASH_FOR_EACH(prepared, &rows->session->statements, struct prepared, link)
@@ -143,6 +177,12 @@ const struct fixed_relation postgres_views[] = {
 	{"pg_indexes",
 	 "schemaname name, tablename name, indexname name, tablespace name, indexdef text",
 	 read_index_list},
+	{"pg_sequences",
+	 "schemaname name, sequencename name, sequenceowner name, data_type regtype, start_value "
+	 "int8, min_value int8, max_value int8, increment_by int8, cycle bool",
+	 read_sequence_list},
+	{"pg_matviews", "schemaname name, matviewname name, matviewowner name, definition text"},
+	{"pg_user", "usename name, usesysid oid, usesuper bool, usecreatedb bool = f", read_users},
 	{"pg_prepared_statements", "name text, statement text", read_prepared_statements},
 	{"pg_cursors",
 	 "name text, statement text, is_holdable bool, is_binary bool = f, is_scrollable bool = f",

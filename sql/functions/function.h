@@ -19,6 +19,9 @@
 #define FUNCTION_MAX_DECLARED 8	   /* arguments in a signature */
 #define FUNCTION_MAX_ARGUMENTS 100 /* arguments in a call */
 
+/* The fields of a record are functions of it, in a schema that no statement can name. */
+#define FIELD_SCHEMA ""
+
 enum function_kind {
 	FUNCTION_SCALAR,
 	FUNCTION_AGGREGATE,
@@ -93,6 +96,7 @@ struct function {
 	int variant;	   /* for a body that serves several rows */
 	const char *const *names;    /* of the arguments, if they can be given by name */
 	const char *const *defaults; /* per argument, a text form, or NULL if it is required */
+	const char *column; /* what its result is called in FROM, if not as the function is */
 	aggregate_step_body *step;
 	aggregate_final_body *final;
 	set_body *next;

@@ -31,8 +31,8 @@ struct type_codec {
 
 extern const struct type_codec bool_codec, char_codec, integer_codec, oid_codec, object_codec,
 	float_codec, numeric_codec, text_codec, varchar_codec, bpchar_codec, void_codec,
-	bytea_codec, uuid_codec, date_codec, time_codec, timestamp_codec, interval_codec,
-	array_codec, vector_codec;
+	output_codec, bytea_codec, uuid_codec, date_codec, time_codec, timestamp_codec,
+	interval_codec, array_codec, vector_codec;
 
 /* value_from_text for text that is known to be valid. */
 MUST_USE struct error *convert_from_text(const struct conversion *how, struct value text,

@@ -183,3 +183,11 @@ static void void_write(const struct conversion *how, struct value value, struct 
 }
 
 const struct type_codec void_codec = {void_read, void_read, void_write, void_write};
+
+static struct error *refuse_input(const struct conversion *how, struct value input,
+				  struct value *result)
+{
+	return error_new("0A000", "input of type %s is not supported", how->type->name);
+}
+
+const struct type_codec output_codec = {refuse_input, refuse_input, write_bytes, write_bytes};

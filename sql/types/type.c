@@ -39,6 +39,8 @@
 	X(INT2VECTOR, "int2vector", -1, 'A', ARRAY, INT2, vector_codec)                            \
 	X(OIDVECTOR, "oidvector", -1, 'A', ARRAY, OID, vector_codec)                               \
 	X(UNKNOWN, "unknown", -2, 'X', TEXT, INVALID, text_codec)                                  \
+	X(JSON, "json", -1, 'P', TEXT, INVALID, output_codec)                                      \
+	X(RECORD, "record", -1, 'P', TEXT, INVALID, output_codec)                                  \
 	X(VOID, "void", 4, 'P', TEXT, INVALID, void_codec)
 
 #define DEFINE_PAIR(oid, name, sql_name, length, category, preferred, family, size, codec)         \
@@ -107,7 +109,7 @@ struct error *type_lookup(const char *name, type_oid *oid)
 {
 	const struct type *type = type_find(name);
 
-	if (type) {
+	if (type && type->codec != &output_codec) {
 		*oid = type->oid;
 		return NULL;
 	}

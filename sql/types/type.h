@@ -30,6 +30,7 @@ enum {
 	TYPE_TEXT = 25,
 	TYPE_OID = 26,
 	TYPE_OIDVECTOR = 30,
+	TYPE_JSON = 114, /* this and TYPE_RECORD only as the results of some catalog functions */
 	TYPE_FLOAT4 = 700,
 	TYPE_FLOAT8 = 701,
 	TYPE_UNKNOWN = 705, /* a quoted literal, NULL or a parameter, before its type is known */
@@ -43,6 +44,7 @@ enum {
 	TYPE_NUMERIC = 1700,
 	TYPE_REGCLASS = 2205,
 	TYPE_REGTYPE = 2206,
+	TYPE_RECORD = 2249,
 	TYPE_VOID = 2278,
 	TYPE_UUID = 2950,
 	TYPE_REGNAMESPACE = 4089,

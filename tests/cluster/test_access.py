@@ -2,7 +2,9 @@
 
 import socket
 import stat
+import struct
 import subprocess
+from contextlib import ExitStack, closing, suppress
 
 import psycopg2
 import pytest
@@ -28,7 +30,8 @@ def test_passwords(make_cluster):
         assert wire.talk(startup(), answer) == "R FATAL:08P01 closed"
         wire.close()
 
-    for name in ("image", "pgpass", "passwords"):
+    assert stat.S_IMODE(cluster.dir.stat().st_mode) == 0o700
+    for name in ("image", "pgpass", "passwords", "paraserv.conf"):
         assert stat.S_IMODE((cluster.dir / name).stat().st_mode) == 0o600
     assert password not in cluster.alert_log(1) + (cluster.dir / "passwords").read_text()
 
@@ -59,6 +62,24 @@ def test_tls(make_cluster):
     wire.close()
 
 
+def test_a_stranger_gets_few_bytes_and_few_connections(make_cluster):
+    cluster = make_cluster(1, {"auth": "scram", "sessions": 2, "login_timeout": 600})
+    db = cluster.connect(1)
+    # Only the headers are sent: the answer must not wait for what they announce.
+    for sent, story in [(struct.pack("!I", 10_001), "FATAL:08P01 closed"),
+                        (startup() + b"p" + struct.pack("!I", 10_001), "R FATAL:08P01 closed"),
+                        (startup() + b"Q" + struct.pack("!I", 1 << 29), "R FATAL:54000 closed")]:
+        with closing(Wire(cluster.port(1), login=False)) as wire:
+            assert wire.talk(sent) == story
+
+    with ExitStack() as stack:
+        stories = [stack.enter_context(closing(Wire(cluster.port(1), login=False)))
+                   .talk(startup(), until="R") for _ in range(202)]
+        assert set(stories) == {"R", "FATAL:53300 closed"}
+        assert db.value("select 1") == 1
+    cluster.wait_open(1)
+
+
 def test_trust_and_limits(make_cluster):
     cluster = make_cluster(1, {"trust_from": "127.0.0.1", "sessions": 2, "login_timeout": 2})
     address = ("127.0.0.1", cluster.port(1))
@@ -75,6 +96,13 @@ def test_trust_and_limits(make_cluster):
     second.close()
     wait_until(lambda: first.value("select count(*) from v$session") == 1)
     assert cluster.value(1, "select 1") == 1
+
+    # Time counts from the connection, however busy the client keeps it.
+    with socket.create_connection(address, timeout=0.1) as slow, pytest.raises(ConnectionError):
+        for byte in startup(application_name="x" * 1200)[:-1]:
+            slow.sendall(bytes([byte]))
+            with suppress(TimeoutError):
+                slow.recv(1000)
 
     assert silent.hear() == "closed"
     silent.close()

@@ -1,6 +1,7 @@
 """The catalogs, as psql and a DBA read them."""
 
 import pytest
+from harness import raises
 
 NODES = 2
 
@@ -21,6 +22,8 @@ def schema(shared_cluster):
     (r"\di", ["public|by_age|index|admin|pets", "public|owners_pkey|index|admin|owners"]),
     (r"\dv", ["public|elders|view|admin"]),
     (r"\ds", ["public|owners_id_seq|sequence|admin"]),
+    (r"\df", []),
+    (r"\df unnest", ["pg_catalog|unnest|SETOF anyelement|anyarray|func"]),
     (r"\dn", ["public|admin"]),
     (r"\du", ["admin|Superuser, Create role|{}", "vet||{}"]),
     (r"\l", ["paraserv|admin|UTF8|C|C||libc|"]),
@@ -39,6 +42,7 @@ def test_psql_lists(cluster, command, lines):
     (r"\d by_age", ['btree, for table "public.pets"']),
     (r"\d+ elders", ["SELECT owner FROM pets WHERE age > 10"]),
     (r"\d owners_id_seq", ["Owned by: public.owners.id"]),
+    (r"\l+", ["pg_default", " kB"]),
     (r"\dt+", ["permanent"]),
     (r"\dp pets", ["vet=r/admin"]),
     (r"\d gv$lock", ["inst_id", "lmode"]),
@@ -52,6 +56,46 @@ def test_information_schema(db):
     assert db.run("""select column_name, data_type, is_nullable, numeric_precision, numeric_scale
         from information_schema.columns where table_name = 'pets' order by ordinal_position""") == [
         ("owner", "integer", "YES", 32, 0), ("age", "numeric", "YES", 4, 1)]
+
+
+def test_information_schema_follows_a_foreign_key(db):
+    assert db.run("""select k.table_name, k.column_name, u.table_name, u.column_name,
+            unique_constraint_name, delete_rule
+        from information_schema.referential_constraints
+        join information_schema.key_column_usage k using (constraint_name)
+        join information_schema.constraint_column_usage u using (constraint_name)""") == [
+        ("pets", "owner", "owners", "id", "owners_pkey", "CASCADE")]
+
+
+@pytest.mark.parametrize("expression, value", [
+    ("has_table_privilege('vet', 'pets', 'insert, SELECT')", True),
+    ("has_table_privilege('vet', 'pets', 'insert')", False),
+    ("has_schema_privilege('public', 'create')", True),
+    ("has_schema_privilege('pg_catalog', 'create')", False),
+    ("to_regtype('int4')::text || coalesce(to_regtype('none')::text, '!')", "integer!"),
+    ("'pg_catalog.pi'::regproc::text", "pi"),
+    ("(information_schema._pg_expandarray('{7}'::int2[])).x", 7),
+    ("""json_build_object('a"', 1.5, 'b', null, 'c', 'NaN'::real,
+        'd', json_build_object(1, true))""",
+     {'a"': 1.5, "b": None, "c": "NaN", "d": {"1": True}}),
+    ("current_setting('max_connections') = current_setting('sessions')", True),
+    ("string_agg(usename, ' ' order by usename) from pg_user", "admin vet"),
+    ("sequencename from pg_sequences", "owners_id_seq"),
+])
+def test_what_tools_ask(db, expression, value):
+    assert db.value(f"select {expression}") == value
+
+
+@pytest.mark.parametrize("sql, sqlstate", [
+    ("select '{}'::json", "0A000"), ("create table j (j json)", "0A000"),
+    ("create table j as select json_build_object(1, 2)", "42P16"),
+    ("select json_build_object(1)", "22023"), ("select 'abs'::regproc", "42725"),
+    ("select has_table_privilege('pets', 'fly')", "22023"),
+    ("select (information_schema._pg_expandarray('{7}'::int2[])).y", "42703"),
+])
+def test_refusals(db, sql, sqlstate):
+    with raises(sqlstate):
+        db.run(sql)
 
 
 def test_every_fixed_relation_can_be_read(db):

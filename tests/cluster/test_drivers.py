@@ -73,6 +73,8 @@ def test_an_asyncpg_pool_hands_out_its_connection_twice(url):
                 sid = await db.fetchval("select pg_backend_pid()")
                 for name, value in VALUES.items():
                     assert await db.fetchval(f"select $1::{name}", value) == value
+                    # For most arrays the driver first asks the catalogs about the type.
+                    assert await db.fetchval(f"select $1::{name}[]", [value]) == [value]
                 await db.execute("create table asyncpg (id int)")
                 await db.executemany("insert into asyncpg values ($1)", [(1,), (2,), (3,)])
             async with pool.acquire() as db, db.transaction():
@@ -103,6 +105,28 @@ def test_sqlalchemy_orm(url):
     engine.dispose()
 
 
+def test_sqlalchemy_reflects_a_schema(url, db):
+    db.run("""create table shelf (id bigint generated always as identity (start 7) primary key);
+        create table book (shelf int references shelf on delete cascade, title varchar(9) unique,
+            pages int not null default 1 check (pages > 0));
+        create index by_pages on book (pages desc)""")
+    engine = sqlalchemy.create_engine(url)
+    schema = sqlalchemy.MetaData()
+    schema.reflect(engine, only=["book"])
+    engine.dispose()
+    book, shelf = schema.tables["book"], schema.tables["shelf"]
+    assert [(c.name, str(c.type), c.nullable) for c in book.columns] == [
+        ("shelf", "INTEGER", True), ("title", "VARCHAR(9)", True), ("pages", "INTEGER", False)]
+    assert shelf.c.id.primary_key and shelf.c.id.identity.always and shelf.c.id.identity.start == 7
+    assert [(key.column, key.ondelete) for key in book.foreign_keys] == [(shelf.c.id, "CASCADE")]
+    assert {"book_title_key", "book_pages_check"} < {rule.name for rule in book.constraints}
+    assert [index.name for index in book.indexes] == ["by_pages"]
+
+
+def test_pg_isready(cluster):
+    assert "accepting" in run("pg_isready", "-h", "127.0.0.1", "-p", str(cluster.port(1)))
+
+
 def test_sysbench(cluster, db, password):
     command = ["sysbench", "oltp_read_write", "--db-driver=pgsql", "--pgsql-host=127.0.0.1",
                f"--pgsql-port={cluster.port(2)}", "--pgsql-user=admin", "--pgsql-db=paraserv",
@@ -112,11 +136,13 @@ def test_sysbench(cluster, db, password):
     assert db.value("select count(*) from sbtest1") == 1000
 
 
-def test_jdbc_fetches_in_parts(cluster, password):
+def test_jdbc_fetches_in_parts_and_reads_the_schema(cluster, password):
     address = f"jdbc:postgresql://127.0.0.1:{cluster.port(2)}/paraserv"
     output = run("java", "-XX:TieredStopAtLevel=1", "-cp", "/usr/share/java/postgresql.jar",
                  CLIENTS / "Client.java", f"{address}?user=admin&password={password}")
-    assert output == "25 325\n" * 7
+    assert [line.strip() for line in output.splitlines()] == ["25 325"] * 7 + [
+        "part TABLE", "id int4 name text", "1 jdbc 2 n", "jdbc id", "jdbc_pkey id", "pi",
+        "true true"]
 
 
 def test_node_pg(url):

@@ -1,12 +1,15 @@
 """Users and their privileges, granted on one instance and used on another."""
 
+import io
+
+import psycopg
 import psycopg2
 import pytest
 
 from harness import raises
 
 NODES = 2
-SETTINGS = {"auth": "scram"}
+SETTINGS = {"auth": "scram", "fence_options": "username=fence password=bmc-secret ip=%p"}
 
 
 @pytest.fixture
@@ -29,7 +32,45 @@ def test_passwords(cluster, ann, db):
     assert cluster.connect(1, user="ann", password="second secret").value("select user") == "ann"
     db.run("alter user ann nologin")
     assert "not permitted" in refused("second secret")
-    assert "secret" not in str(db.run("select sql_text from gv$sql")) + cluster.logs(1000)
+
+
+def test_no_password_reaches_a_view_or_a_log(cluster, ann, db):
+    ann.run("select 1; alter user ann password 'hush 1'; select 2")
+    with psycopg.connect(cluster.dsn(2), autocommit=True) as extended:
+        extended.execute("alter user ann password 'hush 2'", prepare=True)
+    for sql, sqlstate in [("create user ann password 'hush 3'", "42710"),
+                          ("alter user nobody password 'hush 4'", "42704"),
+                          ("alter user ann password 'hush é'", "0A000"),
+                          ("alter user ann password 'SCRAM-SHA-256$hush'", "22023")]:
+        with raises(sqlstate) as caught:
+            db.run(sql)
+        assert "hush" not in caught[0].diag.message_primary + str(caught[0].diag.message_detail)
+    with pytest.raises(psycopg2.OperationalError):
+        cluster.connect(1, user="ann", password="hush 5")
+
+    assert ann.value("show fence_options") == "username=fence password=*** ip=%p"
+    shown = cluster.logs(1000)
+    for (name,) in db.run("select oid::regclass::text from pg_class where relnamespace <> 2200"):
+        shown += str(db.run(f"select * from {name}"))
+    password = (cluster.dir / "pgpass").read_text().strip().split(":")[-1]
+    for secret in ("hush", "first secret", "bmc-secret", "SCRAM-SHA-256$", password):
+        assert secret not in shown
+
+
+def test_only_an_administrator_sees_others_sql(ann, db):
+    db.run("prepare mine as select a as confidential from t; execute mine")
+    db.run("select a as confidential from t")
+    assert "confidential" in str(db.run("select sql_text from gv$sql"))
+    for (name,) in ann.run("select oid::regclass::text from pg_class where relnamespace <> 2200"):
+        if ann.value("select has_table_privilege(%s, 'select')", [name]):
+            assert "confidential" not in str(ann.run(f"select * from {name}"))
+    for sql in ["create view own as select * from gv$sql", "explain analyze table sys.gv$sql",
+                "with s as (table v$sql) select (select count(*) from s)",
+                "declare c cursor with hold for table v$sql", "select * into own from v$sql"]:
+        with raises("42501"):
+            ann.run(sql)
+    with raises("42501"):
+        ann.cursor().copy_expert("copy (table v$sql) to stdout", io.StringIO())
 
 
 @pytest.mark.parametrize("privileges, sql", [
@@ -71,6 +112,9 @@ def test_what_only_owners_and_administrators_do(ann, db):
                 "begin; lock table t", "create user bob", "alter user ann superuser",
                 "alter user admin password 'mine'", "select * from gv$sql", "checkpoint",
                 "alter system flush shared_pool", f"select pg_terminate_backend({sid})",
+                f"select pg_cancel_backend({sid})", f"alter system kill session '{sid},1'",
+                "alter system set work_mem = '8M'", "alter system flush buffer_cache",
+                "alter system switch logfile", "drop user ann",
                 "select setval('t_id_seq', 9)", "select nextval('t_id_seq')"]:
         with raises("42501"):
             ann.run(sql)

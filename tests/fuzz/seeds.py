@@ -6,10 +6,22 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "cluster"))
 
-from wire import (COPY_DONE, SSL_REQUEST, SYNC, bind, describe, execute, message,  # noqa: E402
-                  packet, parse, query, startup)
+from wire import (CANCEL_REQUEST, COPY_DONE, SSL_REQUEST, SYNC, bind, describe,  # noqa: E402
+                  execute, message, packet, parse, query, startup)
 
 TABLE = query("create table if not exists t (id int primary key, s text); begin")
+STATEMENTS = [
+    "declare c cursor for values (1), (2); fetch 1 c; move all c; close c",
+    "savepoint a; set local on_error = transaction; rollback to a",
+    "prepare p (int) as update t set s = $1 where id < $1; explain analyze execute p (3)",
+    "copy (select 1.5, '{a}'::text[], interval '1 day') to stdout (format csv, header)",
+    "with recursive r (n) as (select 1 union select n + 1 from r where n < 5) "
+    "select sum(n) over (order by n rows 1 preceding) from r left join t on id = n",
+    "insert into t select 1, 'a' on conflict (id) do update set s = t.s || 'b'; delete from t",
+    "select json_build_object('a', 1), 'pi'::regproc, has_table_privilege('t', 'select'), "
+    "(information_schema._pg_expandarray(indkey)).x from pg_index",
+    "select to_char(now(), 'YYYY Mon'), format('%s', 1), substr('abc', 2) ~ 'b+', round(1.5, 1)",
+]
 TEXTS = [b"-12.5e3", b"2024-02-29 23:59:59.5+01", b"1 year 2 days 03:04", b'{1,"2",NULL}', b"\\x00"]
 HELLO, READY, HEARTBEAT, NUDGE, JOIN, BARRIER, MESSAGE, REQUEST, REPLY, FAILURE = 1, *range(3, 12)
 STRANGER, INSIDER, MEMBER, VIEW, SIGNAL, LOCKS, OUTCOME, UNDO = (bytes([n]) for n in range(8))
@@ -64,7 +76,8 @@ INTERCONNECT = [
 ]
 SEEDS = {
     "interconnect": INTERCONNECT,
-    "configuration": [b"port = 6000 # ours\nlog_buffer = '8M'\n[instance 2]\r\nauth = trust"],
+    "configuration": [b"port = 6000 # ours\nlog_buffer = '8M'\n[instance 2]\r\nauth = trust",
+                      "port = 1\rssl = on".encode("utf-16")],
     "copy": [b"\0\3a\t\\N\n\\x41\\t\tb\n\\.\n", b'\x11\x40a,b\r\n"x""\n",\r\n'],
     "redo": [struct.pack("<QIIII4H4H4s", 1, 5, 6, 0, 20, 1, 0, 0, 7, 2, 100, 4, 0, b"data")],
     "value": [bytes([choice]) + text for choice in range(0, 120, 2) for text in TEXTS],
@@ -75,6 +88,12 @@ SEEDS = {
         + describe("P") + execute(limit=1) + message("C", b"Ss\0") + SYNC,
         startup() + TABLE + query("copy t from stdin") + message("d", b"1\tx\n") + COPY_DONE
         + query("select s, count(*) from t where id in (1, 2) group by 1 order by 2 limit 1"),
+        b"s" + startup() + message("p", b"SCRAM-SHA-256\0\0\0\0\x0bn,,n=,r=abc")
+        + message("p", b"c=biws,r=abc,p=" + b"A" * 43 + b"="),
+        packet(CANCEL_REQUEST, struct.pack("!II", 10001, 7)),
+        startup(client_encoding="latin1", TimeZone="Europe/Paris") + parse("select $1, now()")
+        + bind(b"\xe9", portal="p", result_formats=[1]) + execute("p") + message("H") + SYNC,
+        *(startup() + TABLE + query(sql) for sql in STATEMENTS),
     ],
 }
 

@@ -1,4 +1,7 @@
-/* All that a client sends, from its first byte, to a whole instance on a temporary image. */
+/*
+ * All that a client sends, from its first byte, to a whole instance. No client begins with an 's',
+ * so that letter is taken off, and means that the instance asks for a password.
+ */
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/instance.h"
 #include "tests/fuzz/script.h"
@@ -27,7 +30,9 @@ static void serve(void *socket)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	struct scripted_socket client = scripted_socket(slice_of(data, size));
+	bool needs_password = size > 0 && data[0] == 's';
+	struct scripted_socket client =
+		scripted_socket(slice_of(data + needs_password, size - needs_password));
 
 	if (!runtime) {
 		struct parameters parameters;
@@ -35,6 +40,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		parameters_init(&parameters);
 		start_instance(&parameters);
 	}
+	instance->service.access.needs_password = needs_password;
 	test_run(runtime, serve, &client.socket);
 	return 0;
 }

@@ -67,6 +67,21 @@ static void files_are_read_as_people_save_them(void **state)
 	assert_int_equal(parameters.max_message_size, MIB);
 }
 
+static void a_comment_ends_at_a_carriage_return(void **state)
+{
+	assert_string_equal(resolve("# ours\rssl = required\rport = 1\r", 1).ssl, "required");
+}
+
+static void utf16_is_read_by_its_mark(void **state)
+{
+	static const uint16_t text[] = u"\ufeffimage = caf\u00e9\r\n";
+	struct configuration configuration;
+
+	assert_ok(configuration_parse(slice_of(text, sizeof(text) - 2), &configuration));
+	assert_string_equal(configuration.assignments[0].value, "caf\xc3\xa9");
+	configuration_destroy(&configuration);
+}
+
 static void mistakes_are_named_with_their_line(void **state)
 {
 	char *long_line = xasprintf("\nimage = %0400d\n", 1);
@@ -78,7 +93,8 @@ static void mistakes_are_named_with_their_line(void **state)
 	assert_refused(slice_of_text("[node 1]\n"), "line 1: ", "[instance N]");
 	assert_refused(slice_of_text("[instance 1] port = 1\n"), "line 1: ", "[instance N]");
 	assert_refused(slice_of_text(long_line), "line 2: longer than", NULL);
-	assert_refused(slice_of("\xff\xfep\0o\0", 6), "line 1: ", "UTF-16");
+	assert_refused(slice_of("p\0o\0", 4), "line 1: ", "UTF-16");
+	assert_refused(slice_of_text("# caf\xe9\nimage = caf\xe9\n"), "line 2: ", "UTF-8");
 	free(long_line);
 }
 
@@ -102,6 +118,8 @@ int main(void)
 		cmocka_unit_test(a_section_overrides_the_common_part),
 		cmocka_unit_test(a_common_port_counts_up),
 		cmocka_unit_test(files_are_read_as_people_save_them),
+		cmocka_unit_test(a_comment_ends_at_a_carriage_return),
+		cmocka_unit_test(utf16_is_read_by_its_mark),
 		cmocka_unit_test(mistakes_are_named_with_their_line),
 		cmocka_unit_test(edits_keep_the_rest_of_the_file),
 	};

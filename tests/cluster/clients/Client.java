@@ -1,10 +1,33 @@
 // Stock JDBC against the URL in the first argument. Prints what it found, for test_drivers.py.
 import java.sql.Connection;
+import java.sql.DatabaseMetaData;
 import java.sql.DriverManager;
 import java.sql.PreparedStatement;
 import java.sql.ResultSet;
 
 public class Client {
+    static void print(ResultSet rows, String... columns) throws Exception {
+        while (rows.next())
+            for (String column : columns)
+                System.out.print(rows.getString(column) + " ");
+        System.out.println();
+    }
+
+    // What migration tools and Hibernate ask.
+    static void describe(Connection db) throws Exception {
+        db.createStatement().execute(
+            "create table part (n int, jdbc int references jdbc, primary key (jdbc, n))");
+        DatabaseMetaData schema = db.getMetaData();
+        print(schema.getTables(null, "public", "part", null), "TABLE_NAME", "TABLE_TYPE");
+        print(schema.getColumns(null, "public", "jdbc", "%"), "COLUMN_NAME", "TYPE_NAME");
+        print(schema.getPrimaryKeys(null, "public", "part"), "KEY_SEQ", "COLUMN_NAME");
+        print(schema.getImportedKeys(null, "public", "part"), "FKCOLUMN_NAME", "PKCOLUMN_NAME");
+        print(schema.getIndexInfo(null, "public", "jdbc", true, true), "INDEX_NAME", "COLUMN_NAME");
+        print(schema.getFunctions(null, "pg_catalog", "pi"), "FUNCTION_NAME");
+        System.out.println(schema.getTypeInfo().next() + " "
+                           + schema.getSQLKeywords().contains(",ilike,"));
+    }
+
     public static void main(String[] arguments) throws Exception {
         try (Connection db = DriverManager.getConnection(arguments[0])) {
             db.createStatement().execute("create table jdbc (id int primary key, name text)");
@@ -29,6 +52,7 @@ public class Client {
                 System.out.println(count + " " + sum);
             }
             db.commit();
+            describe(db);
         }
     }
 }
