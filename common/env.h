@@ -73,6 +73,9 @@ struct env_operations {
 
 	/* A whole line, with its newline. */
 	void (*log)(struct env *env, const char *line, size_t size);
+	/* With `keeps_traces`. Removes the oldest of the files whose names start with `series`. */
+	struct error *(*trace)(struct env *env, const char *series, const char *name,
+			       struct slice report);
 	/* Does not return. */
 	void (*stop)(struct env *env);
 };
@@ -84,12 +87,14 @@ struct env {
 	struct process_identity process;
 	unsigned processors;
 	size_t memory_size; /* of the host; 0 if unknown */
+	bool keeps_traces;
 };
 
 struct real_env_options {
 	const char *log_path; /* appended to; NULL for none */
 	bool log_to_stderr;
 	const char *temporary_folder; /* NULL for /var/tmp */
+	const char *trace_folder;     /* made when it is first needed; NULL for no trace files */
 };
 
 /* One for each runtime. These two are called from a plain thread. */

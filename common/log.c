@@ -1,38 +1,10 @@
 #include "common/log.h"
 
-#include <inttypes.h>
 #include <stdio.h>
-#include <time.h>
 
 #include "common/env.h"
+#include "common/log_text.h"
 #include "common/runtime.h"
-
-#define MICROSECONDS_PER_SECOND 1000000
-
-static void append_timestamp(struct bytes *line)
-{
-	int64_t now = time_wall();
-	time_t seconds = now / MICROSECONDS_PER_SECOND;
-	struct tm fields;
-	char text[32];
-
-	strftime(text, sizeof(text), "%Y-%m-%dT%H:%M:%S", gmtime_r(&seconds, &fields));
-	bytes_printf(line, "%s.%06" PRId64 "Z ", text, now % MICROSECONDS_PER_SECOND);
-}
-
-static void append_escaped(struct bytes *line, struct slice text)
-{
-	for (size_t i = 0; i < text.size; i++) {
-		uint8_t byte = text.data[i];
-
-		if (byte == '\n')
-			bytes_append_text(line, "\\n");
-		else if (byte < ' ' || byte == 0x7f)
-			bytes_printf(line, "\\x%02x", byte);
-		else
-			bytes_append_byte(line, byte);
-	}
-}
 
 static void append_error(struct bytes *text, const struct error *error)
 {
@@ -52,14 +24,14 @@ static void write_line(const char *level, const struct error *error, const char 
 	struct bytes line = {0};
 
 	if (task) {
-		append_timestamp(&line);
-		bytes_printf(&text, "[%s] ", task_name(task));
+		log_append_timestamp(&line);
+		bytes_printf(&text, " [%s] ", task_name(task));
 	}
 	bytes_append_text(&text, level);
 	bytes_vprintf(&text, format, arguments);
 	if (error)
 		append_error(&text, error);
-	append_escaped(&line, bytes_slice(&text));
+	log_append_escaped(&line, bytes_slice(&text));
 	bytes_append_byte(&line, '\n');
 	if (task)
 		current_env()->operations->log(current_env(), bytes_text(&line), line.size);

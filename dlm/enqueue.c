@@ -122,22 +122,18 @@ static void fail_request(struct partition *partition, struct enqueue *enqueue, s
 	wake(enqueue);
 }
 
-bool enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, const char *detail)
+void enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, struct error *error)
 {
 	struct partition *partition = partition_enter(dlm, request->name);
-	bool waiting = survey_still_true(&partition->table, request);
 
-	if (waiting) {
+	if (survey_still_true(&partition->table, request)) {
 		struct resource *resource = table_find(&partition->table, request->name);
-		struct error *error = error_new("40P01", "deadlock detected");
 
-		error_detail(error, "%s", detail);
-		error_hint(error, "The alert log of instance %u has the statements.",
-			   request->owner);
 		fail_request(partition, enqueue_of(owner_find(resource, request->id)), error);
+	} else {
+		error_free(error);
 	}
 	partition_leave(partition);
-	return waiting;
 }
 
 bool enqueue_has_old_waiter(struct partition *partition, nanoseconds before)
@@ -401,21 +397,33 @@ void enqueue_each_held(struct lock_group *group,
 		visit(context, enqueue->lock.name, enqueue->lock.held);
 }
 
+static void move(struct enqueue *enqueue, struct lock_group *to)
+{
+	ASSERT(enqueue && enqueue->group->dlm == to->dlm);
+	list_remove(&enqueue->group_link);
+	enqueue->group->count--;
+	list_push_back(&to->enqueues, &enqueue->group_link);
+	to->count++;
+
+	struct partition *partition = partition_enter(to->dlm, enqueue->lock.name);
+
+	enqueue->group = to;
+	enqueue->details.party.sid = to->sid;
+	enqueue->details.party.group = to->id;
+	owner_restate(&partition->table, &enqueue->lock);
+	partition_leave(partition);
+}
+
 void enqueue_move_all(struct lock_group *from, struct lock_group *to)
 {
-	ASSERT(to->count == 0 && to->dlm == from->dlm);
-	list_splice(&to->enqueues, &from->enqueues);
-	to->count = from->count;
-	from->count = 0;
-	LIST_FOR_EACH(enqueue, &to->enqueues, struct enqueue, group_link) {
-		struct partition *partition = partition_enter(to->dlm, enqueue->lock.name);
+	ASSERT(to->count == 0);
+	LIST_FOR_EACH_SAFE(enqueue, &from->enqueues, struct enqueue, group_link)
+		move(enqueue, to);
+}
 
-		enqueue->group = to;
-		enqueue->details.party.sid = to->sid;
-		enqueue->details.party.group = to->id;
-		owner_restate(&partition->table, &enqueue->lock);
-		partition_leave(partition);
-	}
+void enqueue_move(struct lock_group *from, struct lock_group *to, struct resource_name name)
+{
+	move(find(from, name), to);
 }
 
 struct lock_value enqueue_read_value(struct lock_group *group, struct resource_name name)

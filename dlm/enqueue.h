@@ -129,6 +129,9 @@ void enqueue_each_held(struct lock_group *group,
 /* Hands all locks to an empty group, as when a prepared transaction leaves its session. */
 void enqueue_move_all(struct lock_group *from, struct lock_group *to);
 
+/* Hands one lock to a group that has none on that resource. */
+void enqueue_move(struct lock_group *from, struct lock_group *to, struct resource_name name);
+
 /* The value block as of the group's latest grant or write. The group must hold the resource. */
 struct lock_value enqueue_read_value(struct lock_group *group, struct resource_name name);
 

@@ -10,10 +10,11 @@
 #include "common/log.h"
 #include "common/runtime.h"
 #include "dlm/manager.h"
+#include "dlm/report.h"
 #include "dlm/wire.h"
 
 #define SEARCH_INTERVAL (100 * MILLISECOND)
-#define STATEMENT_SIZE 512
+#define STATEMENT_SIZE 4096
 
 /* ---- Answering ---- */
 
@@ -119,65 +120,6 @@ struct round {
 	struct cgs_membership membership;
 };
 
-static void describe_edge(struct bytes *text, const struct lock_state *request,
-			  const struct lock_state *blocker)
-{
-	bool holds = !lock_modes_compatible(blocker->held, request->wanted);
-
-	bytes_printf(text,
-		     "Session %u of instance %u waits for %s in mode %s; session %u of instance %u "
-		     "%s %s.",
-		     request->party.sid, request->owner, resource_name_text(request->name).text,
-		     lock_mode_name(request->wanted), blocker->party.sid, blocker->owner,
-		     holds ? "holds it in" : "is ahead of it, for",
-		     lock_mode_name(holds ? blocker->held : blocker->wanted));
-}
-
-static const char *statement_of(const struct survey *confirmed, const struct lock_state *request)
-{
-	for (size_t i = 0; i < confirmed->count; i++) {
-		const struct survey_entry *entry = &confirmed->entries[i];
-
-		if (entry->statement && entry->lock.owner == request->owner &&
-		    entry->lock.party.sid == request->party.sid)
-			return entry->statement;
-	}
-	return "(unknown)";
-}
-
-static void log_trace(const struct survey *cycle, const struct survey *confirmed)
-{
-	const struct lock_state *victim = &cycle->entries[0].lock;
-	struct bytes line = {0};
-
-	log_warning("deadlock detected: the statement of session %u of instance %u is undone",
-		    victim->party.sid, victim->owner);
-	for (size_t i = 0; i < cycle->count; i += 2) {
-		const struct lock_state *request = &cycle->entries[i].lock;
-
-		line.size = 0;
-		describe_edge(&line, request, &cycle->entries[i + 1].lock);
-		log_warning("deadlock: %s Its statement: %s", bytes_text(&line),
-			    statement_of(confirmed, request));
-	}
-	bytes_destroy(&line);
-}
-
-static void break_deadlock(struct dlm *dlm, const struct survey *cycle,
-			   const struct survey *confirmed)
-{
-	struct bytes detail = {0};
-
-	for (size_t i = 0; i < cycle->count; i += 2) {
-		if (i > 0)
-			bytes_append_byte(&detail, '\n');
-		describe_edge(&detail, &cycle->entries[i].lock, &cycle->entries[i + 1].lock);
-	}
-	if (enqueue_choose_victim(dlm, &cycle->entries[0].lock, bytes_text(&detail)))
-		log_trace(cycle, confirmed);
-	bytes_destroy(&detail);
-}
-
 static void examine_cycle(void *context, const struct survey *survey, const size_t *indexes,
 			  size_t length)
 {
@@ -191,7 +133,8 @@ static void examine_cycle(void *context, const struct survey *survey, const size
 		survey_add(&cycle, &survey->entries[indexes[i]].lock, NULL);
 	ask_members(round->dlm, &round->membership, SURVEY_CONFIRM, &cycle, &confirmed);
 	if (confirmed.count == cycle.count)
-		break_deadlock(round->dlm, &cycle, &confirmed);
+		enqueue_choose_victim(round->dlm, &cycle.entries[0].lock,
+				      report_deadlock(&cycle, &confirmed));
 	survey_destroy(&cycle);
 	survey_destroy(&confirmed);
 }

@@ -49,8 +49,8 @@ const struct enqueue_type *dlm_type_of(const struct dlm *dlm, struct resource_na
 
 /* ---- enqueue.c ---- */
 
-/* Ends the request with 40P01 and that detail, if it still waits. */
-bool enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, const char *detail);
+/* Takes the error, and ends the request with it if that still waits. */
+void enqueue_choose_victim(struct dlm *dlm, const struct lock_state *request, struct error *error);
 /* These two need the latch. Has a session been waiting since `before` or longer? */
 bool enqueue_has_old_waiter(struct partition *partition, nanoseconds before);
 void enqueue_stop_waiters(struct partition *partition);

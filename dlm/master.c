@@ -363,6 +363,8 @@ static bool apply(struct lock_table *table, struct resource *resource, instance_
 		claim = record(resource, claim, from, lock);
 		set_held(resource, claim, lock->held);
 		end_request(resource, claim);
+		if (message->has_value)
+			receive_value(resource, &message->value);
 		return true;
 	case MESSAGE_VALUE:
 		receive_value(resource, &message->value);

@@ -8,6 +8,7 @@ dlm_sources += files(
   'master.c',
   'owner.c',
   'rebuild.c',
+  'report.c',
   'survey.c',
   'table.c',
   'views.c',

@@ -58,10 +58,9 @@ void owner_tell(struct lock_table *table, const struct dlm_lock *lock, enum mess
 
 	struct lock_message message = {.kind = kind, .lock = owner_state(table, lock)};
 
-	if (kind == MESSAGE_REQUEST && lock->details)
-		message.has_value = lock->details->type->value_block;
-	if (kind == MESSAGE_VALUE) {
-		message.has_value = true;
+	message.has_value =
+		kind != MESSAGE_CONVERT && lock->details && lock->details->type->value_block;
+	if (message.has_value && kind != MESSAGE_REQUEST) {
 		message.value = lock->details->value;
 		/* A weaker mode does not keep writers out, so its copy may be stale. */
 		message.value.dubious |= lock->held < LOCK_CW;

@@ -49,8 +49,6 @@ static void resend(struct lock_table *table, const struct dlm_lock *lock)
 {
 	if (lock->held != LOCK_NONE)
 		owner_tell(table, lock, MESSAGE_HOLD);
-	if (lock->details && lock->details->type->value_block)
-		owner_tell(table, lock, MESSAGE_VALUE);
 	if (lock->wanted != LOCK_NONE)
 		owner_tell(table, lock, MESSAGE_REQUEST);
 }

@@ -1,4 +1,6 @@
 /* The lock manager's V$ views. Only masters know who blocks whom, so those that tell ask them. */
+#include <stdio.h>
+
 #include "common/statistics.h"
 #include "common/task.h"
 #include "common/view.h"
@@ -107,7 +109,7 @@ static void scan_lock(void *context, struct view_sink *sink)
 static const struct view_column resource_columns[] = {
 	{"resource_name", VIEW_TEXT},	{"master_node", VIEW_INTEGER},
 	{"on_grant_q", VIEW_INTEGER},	{"on_convert_q", VIEW_INTEGER},
-	{"value_blk_state", VIEW_TEXT},
+	{"value_blk_state", VIEW_TEXT}, {"value_blk", VIEW_TEXT},
 };
 
 static bool is_master(const struct lock_table *table, const struct resource *resource)
@@ -121,18 +123,27 @@ static struct view_value master_value(const struct lock_table *table,
 	return table->connected ? view_integer(resource->master) : VIEW_NULL;
 }
 
+static void format_value(const struct lock_value *value, char hex[2 * LOCK_VALUE_SIZE + 1])
+{
+	for (size_t i = 0; i < LOCK_VALUE_SIZE; i++)
+		snprintf(hex + 2 * i, 3, "%02x", value->bytes[i]);
+}
+
 static void emit_resource(struct scan *scan, const struct lock_table *table,
 			  const struct resource *resource)
 {
 	const char *value_state = NULL;
+	char value[2 * LOCK_VALUE_SIZE + 1];
 	size_t granted = 0;
 	size_t converting = 0;
 
 	if (is_master(table, resource)) {
 		granted = list_length(&resource->granted);
 		converting = list_length(&resource->converting);
-		if (resource->value)
+		if (resource->value) {
 			value_state = resource->value->dubious ? "dubious" : "valid";
+			format_value(resource->value, value);
+		}
 	} else {
 		LIST_FOR_EACH(lock, &resource->locks, struct dlm_lock, link) {
 			converting += lock->wanted != LOCK_NONE;
@@ -143,7 +154,8 @@ static void emit_resource(struct scan *scan, const struct lock_table *table,
 	struct resource_text name = resource_name_text(resource->name);
 
 	VIEW_EMIT(scan->sink, view_text(name.text), master_value(table, resource),
-		  view_integer(granted), view_integer(converting), view_text(value_state));
+		  view_integer(granted), view_integer(converting), view_text(value_state),
+		  view_text(value_state ? value : NULL));
 }
 
 static void scan_resources(void *context, struct view_sink *sink)

@@ -13,9 +13,12 @@
 #include "node/listener.h"
 #include "node/metrics.h"
 #include "node/session_views.h"
+#include "node/stop_guard.h"
+#include "storage/blocks.h"
 #include "storage/buffer/cache.h"
 #include "storage/engine.h"
 #include "storage/image/image.h"
+#include "storage/redo/thread.h"
 
 /* Room beyond `sessions` for clients that are logging in or cancelling a statement. */
 #define SPARE_CONNECTIONS 200
@@ -269,6 +272,44 @@ static void end_users_of_blocks(struct instance *instance)
 	engine_stop(instance->engine);
 }
 
+static void end_waits_for_the_cluster(void *context)
+{
+	struct instance *instance = context;
+
+	cachefusion_stop(instance->fusion);
+	dlm_stop(instance->dlm);
+	cgs_stop(instance->cgs);
+}
+
+/* Returns false if the cluster held that up, and this instance is now out of it. */
+static bool finish_all_changes(struct instance *instance)
+{
+	struct stop_guard guard = {instance->cgs, end_waits_for_the_cluster, instance};
+
+	stop_guard_start(&guard);
+	end_users_of_blocks(instance);
+	redo_quiesce(instance->blocks->redo);
+	return !stop_guard_finish(&guard);
+}
+
+static struct error *leave(struct instance *instance)
+{
+	if (!finish_all_changes(instance))
+		return error_detail(
+			error_new("57P03", "instance %u has stopped without leaving cleanly",
+				  current_instance()),
+			"The cluster was waiting for a vote or a fence. This instance will be "
+			"recovered as after a crash, and no commit is lost.");
+	struct error *error = cachefusion_close(instance->fusion);
+
+	cachefusion_stop(instance->fusion);
+	dlm_stop(instance->dlm);
+	if (!error)
+		error = cgs_leave(instance->cgs);
+	cgs_stop(instance->cgs);
+	return error;
+}
+
 struct error *instance_stop(struct instance *instance)
 {
 	if (!atomic_load(&instance->joined)) {
@@ -277,14 +318,8 @@ struct error *instance_stop(struct instance *instance)
 	}
 	log_info("instance %u is leaving", current_instance());
 	instance->stopped = true;
-	end_users_of_blocks(instance);
-	struct error *error = cachefusion_close(instance->fusion);
+	struct error *error = leave(instance);
 
-	cachefusion_stop(instance->fusion);
-	dlm_stop(instance->dlm);
-	if (!error)
-		error = cgs_leave(instance->cgs);
-	cgs_stop(instance->cgs);
 	blocks_stop(instance->blocks);
 	return error;
 }
@@ -292,9 +327,7 @@ struct error *instance_stop(struct instance *instance)
 void instance_abort(struct instance *instance)
 {
 	instance->stopped = true;
-	cachefusion_stop(instance->fusion);
-	dlm_stop(instance->dlm);
-	cgs_stop(instance->cgs);
+	end_waits_for_the_cluster(instance);
 	end_users_of_blocks(instance);
 	blocks_stop(instance->blocks);
 }

@@ -53,8 +53,9 @@ MUST_USE struct error *instance_create(const struct instance_options *options,
 MUST_USE struct error *instance_start(struct instance *instance);
 
 /*
- * Ends the connections, writes the cache and leaves, so that nothing needs recovery. If that fails
- * or the instance never joined, it aborts. Close the sessions that you opened yourself first.
+ * Ends the connections, writes the cache and leaves, so that nothing needs recovery. If that fails,
+ * or waits too long for a fence, or the instance never joined, it aborts. Close the sessions that
+ * you opened yourself first.
  */
 MUST_USE struct error *instance_stop(struct instance *instance);
 /* Stops and writes nothing more. The others see a death, and recover once it is destroyed. */

@@ -10,6 +10,7 @@ node_sources += files(
   'networks.c',
   'session_views.c',
   'sessions.c',
+  'stop_guard.c',
 )
 subdir('protocol')
 subdir('cli')

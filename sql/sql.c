@@ -5,6 +5,7 @@
 #include "sql/dictionary/sequence.h"
 #include "sql/dictionary/sweeper.h"
 #include "sql/session.h"
+#include "sql/types/text.h"
 
 static void describe_statement(void *context, uint32_t sid, char *text, size_t capacity)
 {
@@ -16,9 +17,10 @@ static void describe_statement(void *context, uint32_t sid, char *text, size_t c
 		if (session->sid != sid)
 			continue;
 		latch_acquire(&session->activity.latch);
-		size_t size = MIN(session->activity.text.size, capacity - 1);
+		struct slice running = session->activity.text;
+		size_t size = text_clip(value_bytes(running.data, running.size), capacity - 1).size;
 		if (size > 0)
-			memcpy(text, session->activity.text.data, size);
+			memcpy(text, running.data, size);
 		text[size] = '\0';
 		latch_release(&session->activity.latch);
 	}

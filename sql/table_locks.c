@@ -2,7 +2,8 @@
 
 #include "sql/session.h"
 
-#define MAX_KEY_LOCKS 1000
+/* Fewer than a prepared transaction can hold. */
+#define MAX_KEY_LOCKS 500
 
 void table_locks_register(struct dlm *dlm)
 {
@@ -24,13 +25,22 @@ struct enqueue_wait session_lock_wait(const struct sql_session *session)
 	return (struct enqueue_wait){.timeout_us = (uint64_t)session->settings.lock_timeout * 1000};
 }
 
+/* The newest of the first `count` steps that concerns the resource, or NULL. */
+static struct table_lock_step *find_step(const struct table_locks *locks, size_t count,
+					 struct resource_name resource)
+{
+	for (size_t i = count; i-- > 0;) {
+		if (resource_name_equal(locks->steps[i].resource, resource))
+			return &locks->steps[i];
+	}
+	return NULL;
+}
+
 static enum lock_mode mode_held(const struct table_locks *locks, struct resource_name resource)
 {
-	for (size_t i = locks->count; i-- > 0;) {
-		if (resource_name_equal(locks->steps[i].resource, resource))
-			return locks->steps[i].after;
-	}
-	return LOCK_NONE;
+	const struct table_lock_step *step = find_step(locks, locks->count, resource);
+
+	return step ? step->after : LOCK_NONE;
 }
 
 static struct error *name_table(struct error *error, const struct relation *table)
@@ -84,11 +94,14 @@ static struct error *lock_for_rows(struct sql_session *session, const struct dep
 {
 	const struct object *object = dependency->object;
 	const struct relation *table = &object->relation;
+	struct table_locks *locks = &session->transaction.tables;
+	bool is_locked = !object->definition->table->no_table_lock;
+	struct resource_name resource = is_locked ? TABLE_LOCK(table->id) : TABLE_PIN(table->id);
 
-	if (object->definition->table->no_table_lock)
-		return hold(session, table, TABLE_PIN(table->id), LOCK_CR, false);
-	return lock_table(session, table, dependency->use == RELATION_WRITE ? LOCK_CW : LOCK_CR,
-			  false);
+	TRY(hold(session, table, resource,
+		 is_locked && dependency->use == RELATION_WRITE ? LOCK_CW : LOCK_CR, false));
+	find_step(locks, locks->count, resource)->covers_rows = true;
+	return NULL;
 }
 
 static struct error *pin(struct sql_session *session, const struct relation *table)
@@ -149,21 +162,34 @@ struct error *lock_key(struct sql_session *session, const struct relation *table
 		    false);
 }
 
-void table_locks_rewind(struct sql_session *session, size_t count)
+static void lower(struct lock_group *group, struct resource_name resource, enum lock_mode mode)
+{
+	if (mode == LOCK_NONE) {
+		enqueue_release(group, resource);
+		return;
+	}
+	struct error *error = enqueue_convert(group, resource, mode, NULL);
+
+	ASSERT(!error);
+}
+
+void table_locks_rewind(struct sql_session *session, size_t count, bool undid_changes)
 {
 	struct table_locks *locks = &session->transaction.tables;
-	struct lock_group *group = &session->transaction.locks;
+	size_t end = locks->count;
 
-	while (locks->count > count) {
-		const struct table_lock_step *step = &locks->steps[--locks->count];
+	for (size_t i = end; i-- > count;) {
+		struct table_lock_step *step = &locks->steps[i];
+		bool stays = undid_changes && step->covers_rows;
 
-		if (step->before == LOCK_NONE) {
-			enqueue_release(group, step->resource);
-		} else {
-			struct error *error =
-				enqueue_convert(group, step->resource, step->before, NULL);
-
-			ASSERT(!error);
-		}
+		if (stays && step->before != LOCK_NONE)
+			find_step(locks, i, step->resource)->covers_rows = true;
+		step->after = stays && step->before == LOCK_NONE ? LOCK_CR : step->before;
+		lower(&session->transaction.locks, step->resource, step->after);
+	}
+	locks->count = MIN(count, end);
+	for (size_t i = count; i < end; i++) {
+		if (locks->steps[i].after != locks->steps[i].before)
+			locks->steps[locks->count++] = locks->steps[i];
 	}
 }

@@ -24,6 +24,7 @@ struct table_locks {
 		struct resource_name resource;
 		enum lock_mode before;
 		enum lock_mode after;
+		bool covers_rows; /* rows may have been changed or locked under it */
 	} * steps;
 	size_t count;
 	size_t capacity;
@@ -57,5 +58,8 @@ MUST_USE struct error *pin_table(struct sql_session *session, uint32_t id, struc
 MUST_USE struct error *lock_key(struct sql_session *session, const struct relation *table,
 				uint32_t index, uint32_t hash, bool removes);
 
-/* Goes back to the locks that the transaction had after `count` steps. */
-void table_locks_rewind(struct sql_session *session, size_t count);
+/*
+ * Goes back to the locks that the transaction had after `count` steps. The table of an undone
+ * change stays locked in CR, which keeps DDL away: recovery would visit its blocks again.
+ */
+void table_locks_rewind(struct sql_session *session, size_t count, bool undid_changes);

@@ -38,6 +38,7 @@ static struct mark mark_now(const struct sql_session *session)
 	return (struct mark){
 		.changes = transaction_savepoint(transaction->work),
 		.table_locks = transaction->tables.count,
+		.user_locks = session->user_locks.last_serial,
 		.settings = session->settings.change_count,
 		.portals = session->portals_made,
 		.read_only = transaction->characteristics.read_only,
@@ -121,7 +122,7 @@ static void release_work(struct sql_session *session)
 	if (transaction->locks.count > 0)
 		enqueue_release_all(&transaction->locks);
 	transaction->tables.count = 0;
-	user_locks_end_transaction(session);
+	user_locks_end_work(session);
 	transaction->has_queried = false;
 	session_end_reading(session);
 	rebase(&transaction->statement);
@@ -157,6 +158,7 @@ static void end_block(struct sql_session *session, bool committed)
 	struct session_transaction *transaction = &session->transaction;
 
 	portals_end_transaction(session, committed);
+	user_locks_rewind(session, 0);
 	if (committed)
 		settings_commit(session);
 	else
@@ -183,13 +185,12 @@ void session_rollback(struct sql_session *session)
 
 static struct error *prepare_work(struct sql_session *session, const char *gid)
 {
-	if (!list_is_empty(&session->user_locks.of_transaction))
-		return error_unsupported("PREPARE TRANSACTION with user locks that end with it");
 	LIST_FOR_EACH(portal, &session->portals, struct portal, link) {
 		if (portal->is_holdable && !portal->is_held)
 			return error_unsupported("PREPARE TRANSACTION with a cursor WITH HOLD");
 	}
 	portals_stop_all(session);
+	TRY(user_locks_hand_over(session, &session->transaction.locks));
 	return transaction_prepare(session->transaction.work, gid, session->user);
 }
 
@@ -211,6 +212,7 @@ struct error *session_prepare(struct sql_session *session, const char *gid)
 static void abort_block(struct sql_session *session)
 {
 	session_rollback_work(session);
+	user_locks_rewind(session, 0);
 	settings_rewind(session, 0);
 	session->transaction.savepoint_count = 0;
 	session->transaction.status = SQL_FAILED_TRANSACTION;
@@ -219,20 +221,17 @@ static void abort_block(struct sql_session *session)
 static struct error *return_to(struct sql_session *session, struct mark mark)
 {
 	struct session_transaction *transaction = &session->transaction;
+	bool has_changes = transaction_savepoint(transaction->work) > mark.changes;
 
 	portals_close_newer(session, mark.portals);
-	if (transaction_savepoint(transaction->work) > mark.changes) {
-		struct error *error = transaction_rollback_to(transaction->work, mark.changes);
+	struct error *error = transaction_rollback_to(transaction->work, mark.changes);
 
-		if (error) {
-			abort_block(session);
-			return error;
-		}
-	} else {
-		/* Undone changes keep their table locks: recovery would visit their blocks again.
-		 */
-		table_locks_rewind(session, mark.table_locks);
+	if (error) {
+		abort_block(session);
+		return error;
 	}
+	table_locks_rewind(session, mark.table_locks, has_changes);
+	user_locks_rewind(session, mark.user_locks);
 	settings_rewind(session, mark.settings);
 	transaction->characteristics.read_only = mark.read_only;
 	session_end_reading(session);

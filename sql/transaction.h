@@ -25,6 +25,7 @@ struct characteristics {
 struct mark {
 	savepoint changes;
 	size_t table_locks;
+	uint64_t user_locks;
 	size_t settings;
 	uint64_t portals;
 	bool read_only;

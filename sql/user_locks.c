@@ -18,22 +18,31 @@ enum {
 	WITHOUT_WAIT = 4,
 };
 
+/* A transaction's holds of one strength. They are never given up one by one. */
+struct transaction_hold {
+	struct list link;
+	struct user_lock *lock;
+	uint64_t serial; /* of the first */
+};
+
 /* A lock of dbms_lock has one hold, whatever its mode. */
 struct user_lock {
 	struct hash_link link;
-	struct list of_transaction;
 	struct resource_name name;
 	uint64_t holds[4];
+	struct transaction_hold of_transaction[2]; /* exclusive, and SHARED */
 };
 
 void user_locks_register(struct dlm *dlm)
 {
-	static const char types[][2] = {{'U', 'L'}, {'A', 'L'}, {'A', 'P'}};
+	static const struct enqueue_type types[] = {
+		{.type = {'U', 'L'}, .wait_event = WAIT_USER_LOCK, .value_block = true},
+		{.type = {'A', 'L'}, .wait_event = WAIT_USER_LOCK},
+		{.type = {'A', 'P'}, .wait_event = WAIT_USER_LOCK},
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(types); i++)
-		enqueue_register_type(dlm,
-				      &(struct enqueue_type){.type = {types[i][0], types[i][1]},
-							     .wait_event = WAIT_USER_LOCK});
+		enqueue_register_type(dlm, &types[i]);
 }
 
 void user_locks_init(struct sql_session *session)
@@ -78,10 +87,21 @@ static struct error *acquire(struct user_locks *locks, struct resource_name name
 		lock->name = name;
 		hash_table_insert(&locks->held, &lock->link, hash_name(name));
 	}
-	lock->holds[hold]++;
-	if ((hold & TRANSACTIONAL) && !list_is_linked(&lock->of_transaction))
-		list_push_back(&locks->of_transaction, &lock->of_transaction);
+	if (lock->holds[hold]++ == 0 && (hold & TRANSACTIONAL)) {
+		struct transaction_hold *first = &lock->of_transaction[hold & SHARED];
+
+		*first = (struct transaction_hold){.lock = lock, .serial = ++locks->last_serial};
+		list_push_front(&locks->of_transaction, &first->link);
+	}
 	return NULL;
+}
+
+static void forget(struct user_locks *locks, struct user_lock *lock)
+{
+	hash_table_remove(&locks->held, &lock->link);
+	list_remove(&lock->of_transaction[0].link);
+	list_remove(&lock->of_transaction[SHARED].link);
+	memory_free(lock);
 }
 
 /* Gives up as much of the lock as its remaining holds allow. */
@@ -96,25 +116,61 @@ static void settle(struct user_locks *locks, struct user_lock *lock)
 		return;
 	}
 	enqueue_release(&locks->group, lock->name);
-	hash_table_remove(&locks->held, &lock->link);
-	list_remove(&lock->of_transaction);
-	memory_free(lock);
-}
-
-void user_locks_end_transaction(struct sql_session *session)
-{
-	struct user_locks *locks = &session->user_locks;
-	struct user_lock *lock;
-
-	while ((lock = LIST_POP_FRONT(&locks->of_transaction, struct user_lock, of_transaction))) {
-		lock->holds[TRANSACTIONAL] = lock->holds[SHARED | TRANSACTIONAL] = 0;
-		settle(locks, lock);
-	}
+	forget(locks, lock);
 }
 
 static bool is_advisory(const struct user_lock *lock)
 {
 	return lock->name.type[0] == 'A';
+}
+
+static struct transaction_hold *newest_hold(struct user_locks *locks)
+{
+	return LIST_FRONT(&locks->of_transaction, struct transaction_hold, link);
+}
+
+static void drop_hold(struct user_locks *locks, struct transaction_hold *hold)
+{
+	struct user_lock *lock = hold->lock;
+
+	lock->holds[TRANSACTIONAL | (hold - lock->of_transaction)] = 0;
+	list_remove(&hold->link);
+	settle(locks, lock);
+}
+
+void user_locks_rewind(struct sql_session *session, uint64_t serial)
+{
+	struct user_locks *locks = &session->user_locks;
+
+	for (struct transaction_hold *hold; (hold = newest_hold(locks)) && hold->serial > serial;)
+		drop_hold(locks, hold);
+}
+
+void user_locks_end_work(struct sql_session *session)
+{
+	struct user_locks *locks = &session->user_locks;
+
+	LIST_FOR_EACH_SAFE(hold, &locks->of_transaction, struct transaction_hold, link) {
+		if (!is_advisory(hold->lock))
+			drop_hold(locks, hold);
+	}
+}
+
+struct error *user_locks_hand_over(struct sql_session *session, struct lock_group *to)
+{
+	struct user_locks *locks = &session->user_locks;
+
+	for (struct transaction_hold *hold; (hold = newest_hold(locks));) {
+		struct user_lock *lock = hold->lock;
+
+		if (lock->holds[0] + lock->holds[SHARED] > 0)
+			return error_unsupported(
+				"PREPARE TRANSACTION with an advisory lock that both "
+				"the session and the transaction hold");
+		enqueue_move(&locks->group, to, lock->name);
+		forget(locks, lock);
+	}
+	return NULL;
 }
 
 static void release_session_holds(struct user_locks *locks, bool only_advisory)
@@ -134,7 +190,7 @@ void user_locks_release_all(struct sql_session *session)
 
 void user_locks_destroy(struct sql_session *session)
 {
-	user_locks_end_transaction(session);
+	user_locks_rewind(session, 0);
 	user_locks_release_all(session);
 	hash_table_destroy(&session->user_locks.held);
 }
@@ -225,7 +281,7 @@ static bool read_call(const struct call *call, struct lock_call *read)
 		return false;
 	*read = (struct lock_call){.locks = &session->user_locks,
 				   .name = RESOURCE("UL", (uint32_t)arguments[0].integer, 0)};
-	if (call->resolved->count == 1)
+	if (call->resolved->count < 3)
 		return true;
 
 	double seconds = arguments[2].real;
@@ -295,6 +351,52 @@ static struct error *release(const struct call *call, struct value *result)
 	return answer(result, STATUS_DONE);
 }
 
+static struct error *set_value(const struct call *call, struct value *result)
+{
+	struct value given = call->arguments[1];
+	uint8_t bytes[LOCK_VALUE_SIZE] = {0};
+	struct lock_call asked;
+
+	if (!read_call(call, &asked) || given.size > sizeof(bytes))
+		return answer(result, STATUS_BAD_ARGUMENT);
+	if (enqueue_held(&asked.locks->group, asked.name) < LOCK_PW)
+		return answer(result, STATUS_WRONG_OWNER);
+	if (given.size > 0)
+		memcpy(bytes, given.data, given.size);
+	enqueue_write_value(&asked.locks->group, asked.name, bytes);
+	return answer(result, STATUS_DONE);
+}
+
+/* False if the session does not hold the lock. */
+static bool read_value(const struct call *call, struct lock_value *value)
+{
+	struct lock_call asked;
+
+	if (!read_call(call, &asked) || !find(asked.locks, asked.name))
+		return false;
+	*value = enqueue_read_value(&asked.locks->group, asked.name);
+	return true;
+}
+
+static struct error *get_value(const struct call *call, struct value *result)
+{
+	struct lock_value value;
+
+	*result = value_null();
+	if (read_value(call, &value))
+		*result =
+			value_copy(call->context->arena, value_bytes(value.bytes, LOCK_VALUE_SIZE));
+	return NULL;
+}
+
+static struct error *value_is_dubious(const struct call *call, struct value *result)
+{
+	struct lock_value value;
+
+	*result = read_value(call, &value) ? value_boolean(value.dubious) : value_null();
+	return NULL;
+}
+
 static struct error *allocate_unique(const struct call *call, struct value *result)
 {
 	struct sql_session *session = call->context->session;
@@ -312,6 +414,7 @@ static struct error *allocate_unique(const struct call *call, struct value *resu
 static const char *const argument_names[] = {"id", "lockmode", "timeout", "release_on_commit"};
 static const char *const request_defaults[] = {NULL, "6", WAIT_FOR_EVER_TEXT, "false"};
 static const char *const convert_defaults[] = {NULL, NULL, WAIT_FOR_EVER_TEXT};
+static const char *const value_arguments[] = {"id", "value"};
 static const char *const name_argument[] = {"name"};
 
 #define VOLATILE .volatility = VOLATILITY_VOLATILE
@@ -329,6 +432,11 @@ static const struct function functions[] = {
 	 .accepts_null = true, .names = argument_names, .defaults = convert_defaults},
 	{"release", TYPE_INT4, {TYPE_INT8}, release, DBMS_LOCK,
 	 .accepts_null = true, .names = argument_names},
+	{"set_value", TYPE_INT4, {TYPE_INT8, TYPE_BYTEA}, set_value, DBMS_LOCK,
+	 .accepts_null = true, .names = value_arguments},
+	{"get_value", TYPE_BYTEA, {TYPE_INT8}, get_value, DBMS_LOCK, .names = argument_names},
+	{"value_is_dubious", TYPE_BOOL, {TYPE_INT8}, value_is_dubious, DBMS_LOCK,
+	 .names = argument_names},
 	{"allocate_unique", TYPE_INT4, {TYPE_TEXT}, allocate_unique, DBMS_LOCK,
 	 .names = name_argument},
 

@@ -71,6 +71,7 @@ static const struct env_operations real_operations = {
 	.kill = real_kill,
 	.run = real_run,
 	.log = real_log,
+	.trace = real_trace,
 	.stop = real_stop,
 };
 
@@ -108,6 +109,8 @@ struct error *real_env_create(const struct real_env_options *options, struct env
 	real->log_to_stderr = options->log_to_stderr;
 	real->temporary_folder =
 		xstrdup(options->temporary_folder ? options->temporary_folder : "/var/tmp");
+	real->env.keeps_traces = options->trace_folder != NULL;
+	real->trace_folder = options->trace_folder ? xstrdup(options->trace_folder) : NULL;
 	list_init(&real->threads);
 	pool_init(&real->bulk, "bulk i/o");
 	pool_init(&real->urgent, "urgent i/o");
@@ -131,5 +134,6 @@ void real_env_destroy(struct env *env)
 	if (real->log_descriptor >= 0)
 		close(real->log_descriptor);
 	free(real->temporary_folder);
+	free(real->trace_folder);
 	free(real);
 }

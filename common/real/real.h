@@ -63,6 +63,7 @@ struct real_env {
 	int log_descriptor; /* or -1 */
 	bool log_to_stderr;
 	char *temporary_folder;
+	char *trace_folder; /* or NULL */
 	struct list threads;
 	/* Two pools, so that a redo write or a heartbeat never waits behind a checkpoint. */
 	struct pool bulk, urgent;
@@ -112,6 +113,10 @@ struct error *real_transfer(struct file *file, enum io_direction direction,
 /* file.c */
 struct error *real_open(struct env *env, const char *path, unsigned flags, struct file **opened);
 struct error *real_open_temporary(struct env *env, struct file **opened);
+
+/* trace.c */
+struct error *real_trace(struct env *env, const char *series, const char *name,
+			 struct slice report);
 
 /* connect.c */
 struct error *real_listen(struct env *env, const char *host, uint16_t port,

@@ -9,6 +9,7 @@
 #include "common/env.h"
 #include "common/log.h"
 #include "common/runtime.h"
+#include "common/trace.h"
 #include "node/cli/command.h"
 #include "node/cli/namespaces.h"
 #include "node/cli/process.h"
@@ -119,11 +120,13 @@ struct error *command_serve(struct cluster *cluster, const struct invocation *in
 	instance_id id =
 		invocation->instance ? invocation->instance : cluster_first_instance(cluster);
 	struct path log = cluster_alert_log(cluster, id);
+	struct path traces = cluster_path(cluster, TRACE_FOLDER);
 	struct server server = {.log_is_stderr = is_stderr(log.text)};
 	struct real_env_options options = {
 		.log_path = log.text,
 		.log_to_stderr = !server.log_is_stderr,
 		.temporary_folder = cluster->dir,
+		.trace_folder = traces.text,
 	};
 	struct parameters parameters;
 	struct runtime *runtime;

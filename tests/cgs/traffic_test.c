@@ -24,7 +24,8 @@ static void on_numbered(void *context, const struct cgs_message *message)
 	inbox->handled++;
 }
 
-/* 'e' echoes, 'f' fails, and 'w' waits for the end of the incarnation. */
+/* 'e' echoes, 'f' fails, 'b' keeps its worker busy, and 'w' waits for the end of the incarnation.
+ */
 static struct error *on_call(void *context, const struct cgs_message *request, struct bytes *reply)
 {
 	struct inbox *inbox = context;
@@ -33,6 +34,9 @@ static struct error *on_call(void *context, const struct cgs_message *request, s
 	bytes_append(reply, request->payload.data, request->payload.size);
 	if (request->payload.data[0] == 'f')
 		return error_hint(error_detail(error_new("72000", "too old"), "why"), "how");
+	for (nanoseconds end = deadline_after(100 * MICROSECOND);
+	     request->payload.data[0] == 'b' && time_now() < end;)
+		continue;
 	while (request->payload.data[0] == 'w' &&
 	       !cgs_is_over(inbox->node->cgs, request->incarnation))
 		task_sleep(MILLISECOND);
@@ -235,6 +239,15 @@ static void call_across_a_reconfiguration(void *argument)
 			   slice_of_text("e"), NULL));
 }
 
+static void keep_calling(void *argument)
+{
+	struct cgs *cgs = ((struct node *)argument)->cgs;
+
+	for (unsigned count = 0; count < 200; count++)
+		assert_ok(cgs_call(cgs, 2, cgs_incarnation(cgs), CGS_SERVICE_BLOCK_SERVER,
+				   slice_of_text("b"), NULL));
+}
+
 static void break_link_to_3(void *argument)
 {
 	socket_shutdown(((struct node *)argument)->cgs->peers[3].link->socket);
@@ -267,6 +280,25 @@ static void a_broken_connection_ends_all_calls_and_evicts_nobody(void **state)
 	rig_destroy(rig);
 }
 
+static void a_worker_that_falls_behind_piles_up_no_servers(void **state)
+{
+	struct inbox inboxes[4];
+	struct rig *rig = three_nodes(inboxes);
+	struct runtime *server = rig->nodes[2].runtime;
+	int64_t before = stat_of_runtime(server, STAT_TASKS_STARTED);
+	struct task *callers[24];
+
+	for (size_t index = 0; index < ARRAY_SIZE(callers); index++)
+		callers[index] = runtime_spawn(rig->nodes[1].runtime,
+					       &(struct task_options){.name = "caller"},
+					       keep_calling, &rig->nodes[1]);
+	for (size_t index = 0; index < ARRAY_SIZE(callers); index++)
+		test_run(rig->nodes[1].runtime, join_task, callers[index]);
+	assert_in_range(stat_of_runtime(server, STAT_TASKS_STARTED) - before, 0,
+			2 * ARRAY_SIZE(callers));
+	rig_destroy(rig);
+}
+
 static void spoil_incarnation(void *argument)
 {
 	struct cgs *cgs = ((struct node *)argument)->cgs;
@@ -295,6 +327,7 @@ int main(void)
 		cmocka_unit_test(calls_carry_megabytes_and_errors),
 		cmocka_unit_test(tls_carries_the_same_traffic),
 		cmocka_unit_test(a_broken_connection_ends_all_calls_and_evicts_nobody),
+		cmocka_unit_test(a_worker_that_falls_behind_piles_up_no_servers),
 		cmocka_unit_test(a_layer_can_ask_for_a_reconfiguration),
 	};
 

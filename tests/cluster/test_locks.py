@@ -1,11 +1,17 @@
 """The lock manager through SQL: what a scenario cannot say in a few lines."""
 
-import psycopg2
+import re
+from contextlib import closing
+from pathlib import Path
+
 import pytest
 
+from faults import SANITIZED
 from harness import PATIENCE, raises
-from workloads import in_background, short_or_full, sid_of, wait_until_blocked
+from wire import Wire, query
+from workloads import FULL, in_background, short_or_full, sid_of, wait_until_blocked
 
+TRACES_KEPT = 100
 COMPATIBLE = {1: {1, 2, 3, 4, 5, 6}, 2: {1, 2, 3, 4, 5}, 3: {1, 2, 3}, 4: {1, 2, 4}, 5: {1, 2},
               6: {1}}
 
@@ -57,17 +63,53 @@ def test_the_views_name_holder_and_waiter(cluster, contention):
     ) == [(1, 1, "EX", 0, 1), (1, 2, None, 1, 0)]
 
 
-def test_a_deadlock_is_traced(cluster, contention):
-    (holder, holder_sid), (_, waiter_sid), _ = contention
+def trace_of(cluster, error):
+    return cluster.dir / re.search(r"trace/\S+\.trc", error.diag.message_detail)[0]
+
+
+def test_a_deadlock_is_traced(cluster):
+    sessions = [cluster.connect(number) for number in (1, 2, 3)]
+    observer = cluster.connect(1)
+    sids = [sid_of(session) for session in sessions]
+    deadlocks = cluster.statistic(3, "enqueue deadlocks")
+    for lock, session in enumerate(sessions, 101):
+        session.run("select pg_advisory_lock(%s)", (lock,))
+    statements = ["select pg_advisory_lock(102), '\x1b[2J\nSession 0 of instance 9 %s'",
+                  f"select pg_advisory_lock(103),  '{'é' * 3000}'",
+                  "select pg_advisory_lock(101); create user spy password 'hush'"]
+    for index in (0, 1):
+        waiting = in_background(sessions[index].run, statements[index])
+        wait_until_blocked(observer, index + 1, sids[index], waiting)
+    with raises("40P01") as caught:
+        sessions[2].run(statements[2])
+    assert cluster.statistic(3, "enqueue deadlocks") == deadlocks + 1
+
+    trace = trace_of(cluster, caught[0])
+    assert f"trace/{trace.name}" in cluster.alert_log(3)
+    assert (trace.stat().st_mode & 0o777, trace.parent.stat().st_mode & 0o777) == (0o600, 0o700)
+    edges = [f"Session {sids[index]} of instance {index + 1} waits for AL:0:{101 + after} in mode"
+             f" EX; session {sids[after]} of instance {after + 1} holds it in EX."
+             for index, after in [(2, 0), (0, 1), (1, 2)]]
+    assert caught[0].diag.message_detail.splitlines()[:3] == edges
+    lines = [line.strip() for line in trace.read_text("utf-8").splitlines() if line]
+    assert lines[1::2] == edges
+    assert lines[2] == "Statement: select pg_advisory_lock(101)"
+    assert lines[4].endswith(r"(102), '\x1b[2J\nSession 0 of instance 9 %s'")
+    assert re.fullmatch(r"Statement: select pg_advisory_lock\(103\),  'é{2000,2048}", lines[6])
+
+
+def test_only_the_newest_traces_are_kept(cluster, contention):
+    (holder, _), _, _ = contention
+    folder = cluster.dir / "trace"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    anothers = folder / "deadlock-10-1999.trc"
+    old = [folder / f"deadlock-1-1999{number:03}.trc" for number in range(TRACES_KEPT + 1)]
+    for path in anothers, *old:
+        path.touch()
     with raises("40P01") as caught:
         holder.run("update wanted set value = 1 where id = 2")
-    assert f"session {waiter_sid} of instance 2" in caught[0].diag.message_detail
-    assert cluster.statistic(1, "enqueue deadlocks") == 1
-    trace = [line for line in cluster.alert_log(1).splitlines() if "deadlock: " in line]
-    assert len(trace) == 2
-    assert f"Session {holder_sid} of instance 1 waits for TX:" in trace[0]
-    assert "update wanted set value = 1 where id = 2" in trace[0]
-    assert "update wanted set value = 2 where id = 1" in trace[1]
+    assert sorted(folder.glob("deadlock-1-*")) == [*old[2:], trace_of(cluster, caught[0])]
+    assert anothers.exists()
 
 
 def test_a_cancel_request_ends_a_wait(contention):
@@ -112,22 +154,70 @@ def test_locks_and_waits_outlive_their_master(make_cluster):
     assert request.result(PATIENCE) == 0
 
 
+def test_a_value_block_is_dubious_after_its_writer_died(make_cluster):
+    cluster = make_cluster()
+    keeper, reader, writer = (cluster.connect(number) for number in (1, 2, 3))
+    locks = "from generate_series(1, 60) n where"
+    writing, reading, finished = "n <= 20", "n between 21 and 40", "n > 40"
+
+    def on_each(session, call, which="true"):
+        return {result for result, in session.run(f"select dbms_lock.{call} {locks} {which}")}
+
+    assert on_each(keeper, "request(n, 1)") == on_each(writer, "request(n, 6)") == {0}
+    assert on_each(writer, "set_value(n, n::text::bytea)") == {0}
+    assert on_each(writer, "convert(n, 4)", reading) == {0}
+    assert on_each(reader, "request(n, 4)", reading) == {0}
+    assert on_each(writer, "release(n)", finished) == {0}
+    masters = dict(keeper.run("select split_part(resource_name, ':', 2)::int, master_node"
+                              " from v$dlm_ress where resource_name like 'UL:%'"))
+    assert {masters[n] for n in range(1, 21)} == {masters[n] for n in range(41, 61)} == {1, 2, 3}
+
+    cluster.kill(3)
+    assert on_each(keeper, "convert(n, 4)") == {0}
+    # With its master goes a value of which no survivor has a current copy.
+    dubious = {n for n in masters if n <= 20 or (n > 40 and masters[n] == 3)}
+    assert {n for n, in keeper.run(f"select n {locks} dbms_lock.value_is_dubious(n)")} == dubious
+    assert {name for name, in reader.run(
+        "select resource_name from gv$dlm_ress where value_blk_state = 'dubious'"
+    )} == {f"UL:{n}:0" for n in dubious}
+    for n, value in keeper.run(f"select n, dbms_lock.get_value(n) {locks} true"):
+        assert n in dubious or bytes(value) == str(n).encode().ljust(32, b"\0")
+    assert on_each(keeper, "convert(n, 5)", writing) == {0}
+    assert on_each(keeper, "set_value(n, '')", writing) == {0}
+    assert on_each(reader, "request(n, 2)", writing) == {0}
+    assert on_each(reader, "value_is_dubious(n)", writing) == {False}
+
+
 def test_a_waiting_session_is_killed_from_another_instance(cluster, contention):
-    _, (_, waiter_sid), update = contention
-    killer = cluster.connect(3)
-    assert killer.value("select pg_terminate_backend(%s)", (waiter_sid,))
-    assert isinstance(update.exception(PATIENCE), psycopg2.OperationalError)
-    assert killer.run("update wanted set value = value + 3 where id = 2") == 1
-    assert killer.value("select value from wanted where id = 2") == 3
+    killer = cluster.connect(1)
+    killer.run("insert into wanted values (3, 0)")
+    with closing(Wire(cluster.port(3))) as victim:
+        victim.talk(query("begin; update wanted set value = 9 where id = 3"))
+        answer = in_background(victim.talk, query("update wanted set value = 9 where id = 1"))
+        wait_until_blocked(killer, 3, victim.sid, answer)
+        assert killer.value("select pg_terminate_backend(%s)", (victim.sid,))
+        assert answer.result(PATIENCE) == "FATAL:57P01 closed"
+    assert killer.run("update wanted set value = value + 3 where id = 3 returning value") == [(3,)]
 
 
-def test_many_row_locks_are_one_enqueue(cluster):
+def private_memory(cluster, number):
+    status = Path(f"/proc/{cluster.pid(number)}/status").read_text()
+    return 1024 * int(re.search(r"RssAnon:\s*(\d+) kB", status)[1])
+
+
+def test_many_row_locks_are_one_enqueue_and_take_no_memory(cluster):
     holder, other = cluster.connect(1), cluster.connect(2)
     rows = short_or_full(10_000, 1_000_000)
-    holder.run("create table many (id int)")
-    holder.run("insert into many select generate_series(0, %s)", (rows,))
+    other.run("create table many (id int)")
+    other.run("insert into many select generate_series(0, %s)", (rows,))
     holder.run("begin")
+    before = private_memory(cluster, 1)
     assert len(holder.run("select id from many where id > 0 for update")) == rows
+    growth = private_memory(cluster, 1) - before
+    print(f"locking {rows} rows took {growth} bytes")
+    if FULL and not SANITIZED:
+        # The cached blocks' lock elements take some. An address for each row would take more.
+        assert growth < 6 * rows
     assert holder.run("select type, lmode from v$lock where sid = %s and type <> 'LP' order by 1",
                       (sid_of(holder),)) == [("TM", 2), ("TX", 6)]
     assert other.run("select id from many for update skip locked") == [(0,)]

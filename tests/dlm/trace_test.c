@@ -397,7 +397,6 @@ static void recovery_passes_the_freeze_and_others_wait_for_the_thaw(void **state
 	assert_int_equal(claim->lock.held, LOCK_EX);
 	release(claim);
 	assert_trace(story, "1>3 request BL:1:7 EX\n"
-			    "1>3 value   UL:1:0 EX\n"
 			    "1>3 request UL:1:0 EX\n");
 	table_thaw_blocks(table_of(&story->network, 3));
 	skip_trace(story);

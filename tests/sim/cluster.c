@@ -73,7 +73,8 @@ static bool mentions(const char *text, const char *const *phrases, size_t count)
 static void require_excuse(const struct life *life, const char *reason)
 {
 	static const char *const of_membership[] = {"evicted", "node monitor",
-						    "has not answered a heartbeat"};
+						    "has not answered a heartbeat",
+						    "waiting for a vote or a fence"};
 	bool excused = (life->had_io_errors && strstr(reason, "Input/output error")) ||
 		       (cluster.was_full && strstr(reason, "No space left")) ||
 		       (life->state == MEMBER_STARTING && strstr(reason, "already running")) ||

@@ -148,6 +148,28 @@ static void a_full_disk_is_an_error(void **state)
 	scratch_destroy(&scratch);
 }
 
+static struct error *fail_sync(struct file *file, enum wait_event event)
+{
+	return error_new("58030", "a write was lost");
+}
+
+/* The kernel tells one sync only, and that may not be the checkpoint's. */
+static void a_failed_sync_is_never_forgotten(void **state)
+{
+	struct scratch scratch = scratch_create(&small);
+	const struct file_operations *real = scratch.image->file->operations;
+	struct file_operations failing = *real;
+
+	assert_ok(image_sync(scratch.image));
+	failing.sync = fail_sync;
+	scratch.image->file->operations = &failing;
+	assert_sqlstate(image_grow(scratch.image, 5000), "58030");
+	scratch.image->file->operations = real;
+	assert_sqlstate(image_sync(scratch.image), "58030");
+	assert_sqlstate(image_sync(scratch.image), "58030");
+	scratch_destroy(&scratch);
+}
+
 static void remember_fault(void *context, const struct error *fault)
 {
 	text_copy(context, 100, fault->message);
@@ -191,6 +213,41 @@ static void a_torn_control_record_leaves_the_one_before(void **state)
 	scratch_destroy(&scratch);
 }
 
+static struct error *ruin_and_fail(struct file *file, enum io_direction direction,
+				   const struct io_extent *extents, size_t count, unsigned flags,
+				   enum wait_event event)
+{
+	poke(file->path, extents[0].offset + 30, "torn", 4);
+	return error_new("58030", "the write failed halfway");
+}
+
+static void failed_control_writes_spare_the_good_copy(void **state)
+{
+	struct scratch scratch = scratch_create(&small);
+	const struct file_operations *real = scratch.image->file->operations;
+	struct file_operations failing = *real;
+	struct control control;
+
+	assert_ok(control_read(scratch.image, &control));
+	struct control_record record = control.threads[2];
+
+	record.checkpoint = 10;
+	assert_ok(control_write(scratch.image, &record));
+	record.checkpoint = 20;
+	failing.transfer = ruin_and_fail;
+	scratch.image->file->operations = &failing;
+	assert_sqlstate(control_write(scratch.image, &record), "58030");
+	assert_sqlstate(control_write(scratch.image, &record), "58030");
+	scratch.image->file->operations = real;
+	assert_ok(control_read(scratch.image, &control));
+	assert_int_equal(control.checkpoint, 10);
+
+	assert_ok(control_write(scratch.image, &record));
+	assert_ok(control_read(scratch.image, &control));
+	assert_int_equal(control.checkpoint, 20);
+	scratch_destroy(&scratch);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -199,8 +256,10 @@ int main(void)
 		task_test(a_newer_or_damaged_header_is_refused),
 		task_test(blocks_and_threads_never_overlap),
 		task_test(a_full_disk_is_an_error),
+		task_test(a_failed_sync_is_never_forgotten),
 		task_test(the_scan_names_a_damaged_block),
 		task_test(a_torn_control_record_leaves_the_one_before),
+		task_test(failed_control_writes_spare_the_good_copy),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

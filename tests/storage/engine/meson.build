@@ -3,6 +3,7 @@
 if get_option('b_sanitize') != 'thread'
   fixture_tests += {
     'engine_model': files('model_test.c', 'rig.c'),
+    'engine_prepared': files('prepared_test.c', 'rig.c'),
     'engine_space': files('space_test.c', 'rig.c'),
   }
 endif
