@@ -30,6 +30,20 @@ add_project_arguments(
   language: 'c',
 )
 
+add_project_link_arguments('-Wl,-z,relro,-z,now,-z,noexecstack', language: 'c')
+
+# Release objects hold both code and the input for link-time optimisation. Only the program may use
+# the latter: it makes a link slow, and would pass by the calls that the simulator wraps.
+program_link_arguments = []
+if get_option('optimization') in ['2', '3'] and get_option('b_sanitize') == 'none'
+  add_project_arguments('-U_FORTIFY_SOURCE', '-D_FORTIFY_SOURCE=2', '-fno-plt', language: 'c')
+  if cc.get_id() == 'gcc'
+    add_project_arguments('-flto', '-ffat-lto-objects', language: 'c')
+    add_project_link_arguments('-fno-lto', language: 'c')
+    program_link_arguments = get_option('whole_program') ? ['-flto=auto'] : []
+  endif
+endif
+
 root_include = include_directories('.')
 
 threads = dependency('threads')
@@ -88,7 +102,13 @@ foreach layer : layers
 endforeach
 
 if node_main.length() > 0
-  paraserv = executable('paraserv', node_main, dependencies: node_dep, install: true)
+  paraserv = executable(
+    'paraserv',
+    node_main,
+    dependencies: node_dep,
+    link_args: program_link_arguments,
+    install: true,
+  )
 endif
 
 subdir('packaging')

@@ -13,6 +13,8 @@ typedef int64_t nanoseconds;
 #define NO_DEADLINE INT64_MAX
 
 nanoseconds time_now(void);
+/* This worker's latest reading, which costs nothing. Each wait, yield and statement takes one. */
+nanoseconds time_recent(void);
 /* time_now() + span, or NO_DEADLINE if that overflows. */
 nanoseconds deadline_after(nanoseconds span);
 /* Microseconds since 1970 UTC. It can jump, and differs between hosts. */

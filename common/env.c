@@ -13,6 +13,11 @@ nanoseconds time_now(void)
 	return this_task()->worker->clock = CALL_ENV(now);
 }
 
+nanoseconds time_recent(void)
+{
+	return this_task()->worker->clock;
+}
+
 nanoseconds deadline_after(nanoseconds span)
 {
 	nanoseconds deadline;

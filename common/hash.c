@@ -96,7 +96,8 @@ static void grow(struct hash_table *table)
 
 void hash_table_insert(struct hash_table *table, struct hash_link *link, uint64_t hash)
 {
-	if (table->count >= table->bucket_count)
+	/* Each stranger in a chain costs a cache miss, which is dearer than an empty bucket. */
+	if (2 * table->count >= table->bucket_count)
 		grow(table);
 	link->hash = hash;
 	link_into_bucket(table, link);

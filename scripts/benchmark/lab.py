@@ -5,17 +5,19 @@ from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TypeVar
 
-from . import failover, footprint, servers
+from . import failover, footprint, replacement, servers
 from .loads import Options
 from .servers import Server
 
 ONE, THREE, POSTGRESQL, GALERA = "1 instance", "3 instances", "PostgreSQL", "Galera"
 ONE_WORKER, TWO_WORKERS, CROWDED = "1 worker", "2 workers", "1,000 connections"
 COROSYNC, CONTAINERS, NEW = "3 on Corosync", "3 containers", "a new cluster"
+SMALL_CACHE = "a small cache"
 # The instances and parameters of each of our servers.
 OURS: dict[str, tuple[int, list[str]]] = {
     ONE: (1, []), THREE: (3, []), ONE_WORKER: (1, ["workers=1"]),
-    TWO_WORKERS: (1, ["workers=2"]), CROWDED: (1, ["sessions=1100"])}
+    TWO_WORKERS: (1, ["workers=2"]), CROWDED: (1, ["sessions=1100"]),
+    SMALL_CACHE: (1, list(replacement.SETTINGS))}
 T = TypeVar("T")
 
 

@@ -15,6 +15,8 @@ def number(amount: float) -> str:
 
 
 def spread(values: Sequence[float]) -> str:
+    if len(values) == 1:
+        return number(values[0])
     return f"{number(statistics.median(values))} ({number(min(values))} to {number(max(values))})"
 
 

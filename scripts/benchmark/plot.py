@@ -45,10 +45,10 @@ def ratios(rows: list[Cells], top: float) -> Iterator[str]:
         yield text(place(ratio), top + height + LINE, f"{ratio:g}×", 'text-anchor="middle"')
     for index, (work, _, peer, _, measured, target) in enumerate(rows, 1):
         y = top + LINE * index
-        median, lowest, highest = numbers(measured)
+        median, *_ = extent = numbers(measured)
         colour = MISSED if "missed" in target else MET if target else NEUTRAL
         yield label(y, f"{work.rsplit(',', 1)[0].replace('`', '')} / {peer}")
-        yield box(place(lowest), place(highest), y, 2, colour)
+        yield box(place(min(extent)), place(max(extent)), y, 2, colour)
         yield f'<circle cx="{place(median):.1f}" cy="{y}" r="4.5" fill="{colour}"/>'
         for goal in numbers(target):
             yield box(place(goal) - 1, place(goal) + 1, y, 14, "#000")

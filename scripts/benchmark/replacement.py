@@ -10,8 +10,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 
 from .loads import Options
-from .locks import session, value
-from .servers import Server
+from .servers import Server, session, value
 
 BUFFERS = 1024
 SETTINGS = [f"db_block_buffers={BUFFERS}"]

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from . import breakdown, failover, footprint, loads, locks, transfers
-from .lab import (CONTAINERS, COROSYNC, CROWDED, GALERA, NEW, ONE, ONE_WORKER, POSTGRESQL, THREE,
-                  TWO_WORKERS, Lab)
+from . import breakdown, failover, footprint, loads, locks, replacement, transfers
+from .lab import (CONTAINERS, COROSYNC, CROWDED, GALERA, NEW, ONE, ONE_WORKER, POSTGRESQL,
+                  SMALL_CACHE, THREE, TWO_WORKERS, Lab)
 from .loads import Measure, Options, sysbench, throughput
 from .page import Cells, number, spread
 from .servers import Server
@@ -90,6 +90,13 @@ def time_on(server: str) -> Row:
     return Row(server, [server], cells)
 
 
+def hit_ratios(lab: Lab) -> Cells:
+    """The trace is fixed, so one run is enough."""
+    pair = (lab.measure(SMALL_CACHE, replacement.hit_ratio),
+            lab.measure(SMALL_CACHE, replacement.lru_hit_ratio))
+    return comparison([pair], "plain LRU", None)
+
+
 COMPARISON = ["Work", "paraserv", "Against", "Theirs", "Ratio", "Target"]
 FIGURE = ["Work", "Result", "Target"]
 
@@ -130,6 +137,8 @@ TABLES = [
         alone(NEW, "An idle connection, KiB", footprint.connection_kib, at_most(128)),
         alone(NEW, "`paraserv up` with 3 instances, s", footprint.start_seconds, at_most(2)),
     ]),
+    Table("Buffer replacement", COMPARISON, [
+        Row("Skewed lookups between large scans, % of hits", [SMALL_CACHE], hit_ratios)]),
     Table("Locks", FIGURE, [
         alone(THREE, "A deadlock over 3 instances is broken, ms", locks.deadlock),
         alone(THREE, "What a remote master adds to a lock and its release, in empty queries",

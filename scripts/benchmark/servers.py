@@ -17,6 +17,9 @@ ROOT = Path(__file__).resolve().parents[2]
 PARASERV = os.environ.get("PARASERV", str(ROOT / "build" / "paraserv"))
 POSTGRESQL = Path("/usr/lib/postgresql/15/bin")
 BUFFERS = (1 << 30) // 8192
+# No server should have to begin a checkpoint within a run. PostgreSQL gets max_wal_size = 4GB.
+COMMON_SETTINGS = ["auth=trust", f"db_block_buffers={BUFFERS}", "log_file_size=512M",
+                   "log_checkpoint_interval=256M"]
 ENVIRONMENT = {name: value for name, value in os.environ.items()
                if not name.startswith(("PG", "MYSQL"))}
 UNPRIVILEGED = "nobody" if os.geteuid() == 0 else None
@@ -137,8 +140,7 @@ def stopped_afterwards(server: Server) -> Iterator[None]:
 def paraserv(folder: Path, nodes: int, settings: Sequence[str],
              monitor: str = "local") -> Iterator[Server]:
     server = Server("paraserv", folder, "paraserv", free_ports(nodes))
-    options = [f"--set={setting}"
-               for setting in ("auth=trust", f"db_block_buffers={BUFFERS}", *settings)]
+    options = [f"--set={setting}" for setting in (*COMMON_SETTINGS, *settings)]
     with stopped_afterwards(server):
         server.command("up", "--nodes", nodes, "--port", server.ports[0], "--monitor", monitor,
                        *options)

@@ -79,6 +79,9 @@ unsigned node_search(const struct btree_node *node, const struct position *posit
 	while (low < high) {
 		unsigned middle = (low + high) / 2;
 
+		/* One of these is compared next. */
+		__builtin_prefetch((const uint8_t *)node + node->offsets[(low + middle) / 2]);
+		__builtin_prefetch((const uint8_t *)node + node->offsets[(middle + high) / 2]);
 		if (entry_compare(node_entry(node, middle), position) < 0)
 			low = middle + 1;
 		else

@@ -205,6 +205,16 @@ static struct buffer *look_up(struct location location, struct block_ref ref)
 	return NULL;
 }
 
+/* A pin goes on to read all these. Asked for together, their cache misses overlap. */
+static void prefetch(const struct buffer *buffer)
+{
+	for (size_t offset = 0; offset < 4 * CACHE_LINE; offset += CACHE_LINE) {
+		__builtin_prefetch(buffer->data + offset);
+		__builtin_prefetch((const uint8_t *)buffer + offset);
+		__builtin_prefetch((const uint8_t *)buffer->element + offset);
+	}
+}
+
 struct buffer *cache_find(struct cache *cache, struct block_ref ref)
 {
 	struct location location = locate(cache, ref);
@@ -212,7 +222,9 @@ struct buffer *cache_find(struct cache *cache, struct block_ref ref)
 	latch_acquire(&location.partition->latch);
 	struct buffer *buffer = look_up(location, ref);
 
-	if (!buffer)
+	if (buffer)
+		prefetch(buffer);
+	else
 		latch_release(&location.partition->latch);
 	return buffer;
 }

@@ -129,7 +129,7 @@ void pool_cool(struct buffer *buffer)
 
 void buffer_touch(struct buffer *buffer)
 {
-	nanoseconds now = time_now();
+	nanoseconds now = time_recent();
 
 	buffer->scanned = false;
 	if (buffer->touches > 0 &&

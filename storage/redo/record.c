@@ -51,6 +51,9 @@ bool operation_apply(void *block, struct block_ref ref, scn_t scn, struct operat
 	}
 }
 
+/* Beside LZ4's default, this takes half the time on table blocks, for a tenth more bytes. */
+#define ACCELERATION 8
+
 size_t record_encode_image(const void *block, uint8_t out[IMAGE_MAX_SIZE])
 {
 	const struct block_header *header = block;
@@ -60,7 +63,7 @@ size_t record_encode_image(const void *block, uint8_t out[IMAGE_MAX_SIZE])
 		{.code = OPERATION_UNPACK, .offset = BLOCK_BODY_START},
 	};
 	char *data = (char *)out + sizeof(operations);
-	int size = LZ4_compress_default(body, data, BLOCK_BODY_SIZE, BLOCK_BODY_SIZE);
+	int size = LZ4_compress_fast(body, data, BLOCK_BODY_SIZE, BLOCK_BODY_SIZE, ACCELERATION);
 
 	if (size <= 0) {
 		operations[1].code = OPERATION_PUT;
