@@ -7,6 +7,7 @@ from typing import Any
 
 from .loads import Options, log_options, logged_transactions, pgbench, script
 from .servers import Failure, Server, session, value
+from .transfers import bare
 
 HELD_LOCKS = 100_000
 
@@ -37,8 +38,8 @@ def median_latency(server: Server, query: str) -> float:
     return statistics.median(taken for _, taken in logged_transactions(server))
 
 
-def remote_grant(server: Server, options: Options) -> float:
-    """Returns what a remote master adds to a lock and release, in round trips of an empty query."""
+def remote_grant(server: Server, options: Options) -> tuple[float, float]:
+    """Returns the microseconds that a remote master adds to a lock and its release."""
     with session(server, 1) as cursor:
         cursor.execute("select dbms_lock.request(n) from generate_series(100, 199) n")
         names = [value(cursor, "select min(resource_name) from v$dlm_ress"
@@ -48,7 +49,7 @@ def remote_grant(server: Server, options: Options) -> float:
     local, remote = (
         median_latency(server, f"select dbms_lock.request({lock}), dbms_lock.release({lock})")
         for lock in (name.split(":")[1] for name in names))
-    return (remote - local) / median_latency(server, "")
+    return 1e6 * (remote - local), bare(server)["message_round_trip"]
 
 
 def rebuild(server: Server, options: Options) -> float:

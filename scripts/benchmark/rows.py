@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from . import breakdown, failover, footprint, loads, locks, replacement, transfers
+from . import breakdown, failover, footprint, loads, locks, replacement, scaling, transfers
 from .lab import (CONTAINERS, COROSYNC, CROWDED, GALERA, NEW, ONE, ONE_WORKER, POSTGRESQL,
                   SMALL_CACHE, THREE, TWO_WORKERS, Lab)
 from .loads import Measure, Options, sysbench, throughput
@@ -97,6 +97,11 @@ def hit_ratios(lab: Lab) -> Cells:
     return comparison([pair], "plain LRU", None)
 
 
+def growth_of(step: str) -> Row:
+    return Row(step, [],
+               lambda lab: scaling.compare(lab.scratch, 100_000 * lab.options.scale, step))
+
+
 COMPARISON = ["Work", "paraserv", "Against", "Theirs", "Ratio", "Target"]
 FIGURE = ["Work", "Result", "Target"]
 
@@ -130,6 +135,8 @@ TABLES = [
                transfers.cr_block, at_most(4)),
         beside("its bare sync, write, read and messages", THREE, "A ping, median, µs",
                transfers.ping, at_most(1.5)),
+        beside("a round trip", THREE, "What a remote master adds to a lock, median, µs",
+               locks.remote_grant, at_most(3)),
     ]),
     Table("Footprint", FIGURE, [
         alone(ONE, "An instance's memory beyond its SGA, MiB", footprint.private_mib, at_most(64)),
@@ -139,11 +146,11 @@ TABLES = [
     ]),
     Table("Buffer replacement", COMPARISON, [
         Row("Skewed lookups between large scans, % of hits", [SMALL_CACHE], hit_ratios)]),
+    Table("Ten times the rows", scaling.COLUMNS, [growth_of(step) for step in scaling.STEPS]),
     Table("Locks", FIGURE, [
-        alone(THREE, "A deadlock over 3 instances is broken, ms", locks.deadlock),
-        alone(THREE, "What a remote master adds to a lock and its release, in empty queries",
-              locks.remote_grant),
-        alone(THREE, "A reconfiguration after a kill, with 100,000 locks held, ms", locks.rebuild),
+        alone(THREE, "A deadlock over 3 instances is broken, ms", locks.deadlock, at_most(500)),
+        alone(THREE, "A reconfiguration after a kill, with 100,000 locks held, ms", locks.rebuild,
+              at_most(500)),
     ]),
     Table("Failover", FIGURE, [
         alone(server, f"{monitor}: {fault}, ms", failover.pause_after(how))

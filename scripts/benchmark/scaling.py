@@ -1,23 +1,21 @@
 """Whether ten times the rows take ten times as long, in the same memory.
 
-    cd scripts && python3 -m benchmark.scaling [--rows 1000000] [--dir /var/tmp]
-
 Each size has an instance of its own. Its cache is smaller than the smaller table, so that both
 sizes work from the disk, and memory does not grow only because the cache fills.
 """
 
-import argparse
-import json
 import os
-import tempfile
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from . import servers
+from .page import Cells, number
 from .servers import Failure, Server
 
 FACTOR = 10
+COLUMNS = ["Work", "Seconds", "Ratio", "Processor seconds", "Ratio", "Peak MiB"]
 CACHE_BLOCKS = 4096
 # `other` takes each value of `id` once, in an order that looks random.
 STEPS = {
@@ -56,36 +54,22 @@ def run_step(server: Server, process: Path, sql: str, rows: int) -> Cost:
     return Cost(time.monotonic() - started, cpu_seconds(process) - cpu, peak_mib(process))
 
 
-def measure(parent: Path, rows: int) -> dict[str, Cost]:
-    with tempfile.TemporaryDirectory(prefix="paraserv-scaling-", dir=parent) as folder, \
-            servers.paraserv(Path(folder) / "cluster", 1,
-                             [f"db_block_buffers={CACHE_BLOCKS}"]) as server:
-        [instance] = json.loads(server.command("status", "--json"))["instances"]
+@cache
+def costs(scratch: Path, rows: int) -> dict[str, Cost]:
+    """Of every step, since each works on what the earlier ones made."""
+    with servers.paraserv(scratch / f"scaling-{rows}", 1,
+                          [f"db_block_buffers={CACHE_BLOCKS}"]) as server:
+        [pid] = server.pids()
         server.sql("create table scaled (id bigint, other bigint, word text)")
-        return {name: run_step(server, Path(f"/proc/{instance['pid']}"), sql, rows)
+        return {name: run_step(server, Path(f"/proc/{pid}"), sql, rows)
                 for name, sql in STEPS.items()}
 
 
-def report(parent: Path, rows: int) -> str:
-    small, large = measure(parent, rows), measure(parent, FACTOR * rows)
-    lines = [f"| {rows:,} and {FACTOR * rows:,} rows | Seconds | Ratio | CPU seconds | Ratio "
-             "| Peak MiB |", "| --- " * 6 + "|"]
-    for name in STEPS:
-        a, b = small[name], large[name]
-        lines.append(f"| {name} | {a.wall:.2f}, {b.wall:.1f} | {b.wall / a.wall:.1f} "
-                     f"| {a.cpu:.2f}, {b.cpu:.1f} | {b.cpu / max(a.cpu, 0.01):.1f} "
-                     f"| {a.peak_mib:.0f}, {b.peak_mib:.0f} |")
-    return "\n".join(lines)
+def compare(scratch: Path, rows: int, step: str) -> Cells:
+    small, large = costs(scratch, rows)[step], costs(scratch, FACTOR * rows)[step]
 
+    def both(first: float, second: float) -> Cells:
+        return [f"{number(first)} and {number(second)}", number(second / max(first, 0.01))]
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__,
-                                     formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rows", type=int, default=1_000_000, help="the smaller size")
-    parser.add_argument("--dir", type=Path, default=Path("/var/tmp"), help="where the image goes")
-    arguments = parser.parse_args()
-    print(report(arguments.dir, arguments.rows))
-
-
-if __name__ == "__main__":
-    main()
+    return [*both(small.wall, large.wall), *both(small.cpu, large.cpu),
+            f"{small.peak_mib:.0f} and {large.peak_mib:.0f}"]
