@@ -11,7 +11,7 @@
 #include "common/scn.h"
 
 #define INTERCONNECT_MAGIC 0x43495350 /* "PSIC" */
-#define INTERCONNECT_VERSION 1
+#define INTERCONNECT_VERSION 2
 #define FRAME_HEADER_SIZE 32
 
 enum frame_kind {

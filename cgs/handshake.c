@@ -78,6 +78,34 @@ static struct error *send_hello(struct greeting *greeting)
 	return send_frame(greeting, FRAME_HELLO, bytes_slice(&greeting->ours));
 }
 
+/* A newcomer that differs from a member could only wait for ever, so it stops and says why. */
+static void stop_if_newcomer(const struct link *link, generation_t generation,
+			     const struct error *difference)
+{
+	struct cgs *cgs = link->cgs;
+	const struct decision *last = &cgs->census->last;
+
+	if (cgs->decision.incarnation == 0 && instance_set_has(last->members, link->peer) &&
+	    last->generations[link->peer] == generation)
+		cgs_fail(cgs, error_prefix(error_copy(difference), "cannot join instance %u",
+					   link->peer));
+}
+
+/* The peer has proved nothing, but only a running process makes its slot's heartbeat advance. */
+static struct error *refuse_version(const struct link *link, uint32_t version)
+{
+	const struct census *census = link->cgs->census;
+	struct error *error = error_new(
+		"08004",
+		"it speaks version %u of the interconnect protocol, and this instance version %u",
+		version, INTERCONNECT_VERSION);
+
+	error_hint(error, "All instances must run one release. To upgrade, stop them all.");
+	if (link->dialled && instance_set_has(census->beating, link->peer))
+		stop_if_newcomer(link, census->slots[link->peer].record.generation, error);
+	return error;
+}
+
 static struct error *check_version(struct greeting *greeting)
 {
 	uint8_t preamble[PREAMBLE_SIZE];
@@ -86,10 +114,7 @@ static struct error *check_version(struct greeting *greeting)
 	if (load_le32(preamble) != INTERCONNECT_MAGIC)
 		return error_new("08P01", "it does not speak the paraserv interconnect protocol");
 	if (load_le32(preamble + 4) != INTERCONNECT_VERSION)
-		return error_new("08004",
-				 "it speaks version %u of the interconnect protocol, and this "
-				 "instance version %u",
-				 load_le32(preamble + 4), INTERCONNECT_VERSION);
+		return refuse_version(greeting->link, load_le32(preamble + 4));
 	return NULL;
 }
 
@@ -188,16 +213,10 @@ static struct error *exchange_proofs(struct greeting *greeting)
 	return NULL;
 }
 
-/* A newcomer that differs from a member could only wait for ever, so it stops and says why. */
 static struct error *refuse_difference(const struct link *link, struct error *difference)
 {
-	struct cgs *cgs = link->cgs;
-	const struct decision *last = &cgs->census->last;
-
 	error_hint(difference, "Give all instances the same value. To change it, stop them all.");
-	if (cgs->decision.incarnation == 0 && instance_set_has(last->members, link->peer) &&
-	    last->generations[link->peer] == link->generation)
-		cgs_fail(cgs, error_copy(difference));
+	stop_if_newcomer(link, link->generation, difference);
 	return error_copy(difference);
 }
 

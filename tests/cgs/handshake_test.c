@@ -124,6 +124,71 @@ static void another_secret_is_refused(void **state)
 	expect_refusal(rig_create(), change_secret, "instance 2 does not know the cluster secret");
 }
 
+/* Answers each caller as an instance of the first release begins to, until it is interrupted. */
+static void answer_in_version_1(void *listener)
+{
+	const struct wait wait = {.event = WAIT_INTERCONNECT_SEND};
+	struct socket *socket;
+	struct error *error;
+	uint8_t bytes[KIB];
+
+	while (!(error = socket_accept(listener, &socket))) {
+		store_le32(bytes, INTERCONNECT_MAGIC);
+		store_le32(bytes + 4, 1);
+		error = socket_write(socket, bytes, 8, &wait);
+		for (size_t size = 1; !error && size > 0;)
+			error = socket_read(socket, bytes, sizeof(bytes), &size, &wait);
+		error_free(error);
+		socket_close(socket);
+	}
+	error_free(error);
+	socket_close(listener);
+}
+
+static void pose_as_version_1(void *argument)
+{
+	struct node *node = ((struct probe *)argument)->node;
+	struct cgs *cgs = node->cgs;
+	struct socket *listener;
+
+	assert_ok(net_listen("127.0.0.1", 0, &listener));
+	cgs->record.where.interconnect_port = listener->local.port;
+	assert_ok(slot_write_record(cgs->area, cgs->self, &cgs->record));
+	node->state =
+		task_spawn(&(struct task_options){.name = "mock", .placement = ON_SERVICE_WORKER},
+			   answer_in_version_1, listener);
+}
+
+static void begin_posing(void *probe)
+{
+	on_service_worker(probe, pose_as_version_1);
+}
+
+static void end_posing(void *task)
+{
+	task_interrupt(task, INTERRUPT_TERMINATE);
+	task_join(task);
+}
+
+static void a_newcomer_stops_if_the_members_speak_another_version(void **state)
+{
+	struct rig *rig = rig_create();
+	struct node *member = &rig->nodes[1];
+
+	rig_start(rig, SET(1));
+	test_run(member->runtime, begin_posing, &(struct probe){member});
+	node_launch(&rig->nodes[2]);
+	struct error *error = node_started(&rig->nodes[2]);
+
+	assert_non_null(error);
+	assert_non_null(strstr(error->message, "cannot join instance 1: it speaks version 1"));
+	assert_non_null(strstr(error->hint, "stop them all"));
+	error_free(error);
+	test_run(member->runtime, end_posing, member->state);
+	assert_int_equal(rig_settle(rig, SET(1)).incarnation, 1);
+	rig_destroy(rig);
+}
+
 static void send_unknown_frame(struct cgs *cgs)
 {
 	outbox_send(cgs, SET(2), (struct frame){.kind = 200});
@@ -152,6 +217,7 @@ int main(void)
 		cmocka_unit_test(another_cluster_is_refused),
 		cmocka_unit_test(another_image_is_refused),
 		cmocka_unit_test(another_secret_is_refused),
+		cmocka_unit_test(a_newcomer_stops_if_the_members_speak_another_version),
 		cmocka_unit_test(a_bad_frame_costs_one_reconfiguration),
 	};
 
