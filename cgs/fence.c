@@ -113,6 +113,16 @@ static bool is_own_plug(const struct cgs *cgs, const struct fencing *fencing)
 	return strcmp(fencing->plug, cgs->census->here.plug) == 0;
 }
 
+/*
+ * A process whose lock is in the image writes asynchronously, so it may be off while its last
+ * writes are not. On this kernel its lock tells.
+ */
+static bool lock_outlasts_writes(const struct cgs *cgs, const struct whereabouts *where)
+{
+	return census_shares_lock(cgs->census, where) &&
+	       memcmp(&where->lock, &where->image, sizeof(where->lock)) == 0;
+}
+
 /* Takes the next step against one instance. Returns the proof, if there is one by now. */
 static enum proof pursue(struct cgs *cgs, instance_id victim)
 {
@@ -138,9 +148,7 @@ static enum proof pursue(struct cgs *cgs, instance_id victim)
 	/* A container's lock is freed by the agent, a moment before the agent reports. */
 	if (fencing->proof == PROOF_LOCK && fencing->agent_runs)
 		fencing->proof = PROOF_AGENT_AND_LOCK;
-	/* A process on this kernel may be off while its last writes are not. Its lock tells. */
-	if (fencing->proof == PROOF_AGENT && !proof &&
-	    census_shares_lock(cgs->census, &record->where))
+	if (fencing->proof == PROOF_AGENT && !proof && lock_outlasts_writes(cgs, &record->where))
 		return PROOF_NONE;
 	if (fencing->proof)
 		return fencing->proof;
@@ -162,6 +170,8 @@ static void explain_wait(struct cgs *cgs, instance_id victim)
 
 	if (fencing->generation != cgs->decision.generations[victim])
 		state = "a second process took its slot, so its host is unknown";
+	else if (fencing->proof == PROOF_AGENT)
+		state = "the agent reports it off, and it still holds its lock";
 	else if (fencing->failure[0])
 		state = fencing->failure;
 	else if (fencing->agent_runs)

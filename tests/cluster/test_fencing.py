@@ -53,15 +53,34 @@ def open_accounts(cluster):
     cluster.run(1, "insert into accounts values (1, 0), (2, 0)")
 
 
-@slow
-def test_an_evicted_instance_that_wakes_up_commits_nothing_and_stops(make_cluster, tmp_path):
-    agent, pid_file = tmp_path / "agent", tmp_path / "pid"
+def cluster_with_agent(make_cluster, pid_file, **settings):
+    agent = pid_file.with_name("agent")
     agent.write_text(CUTTING_AGENT)
     agent.chmod(0o700)
     fencing = {"fence_agent": agent, "fence_options": f"pid_file={pid_file}"}
-    cluster = make_cluster(2, SETTINGS | fencing, {n: {"fence_plug": f"node{n}"} for n in (1, 2)},
-                           start=False)
+    cluster = make_cluster(2, SETTINGS | fencing | settings,
+                           {n: {"fence_plug": f"node{n}"} for n in (1, 2)}, start=False)
     open_accounts(cluster)
+    return cluster
+
+
+@slow
+def test_an_agents_word_waits_for_a_lock_in_the_image(make_cluster, tmp_path):
+    pid_file = tmp_path / "pid"
+    cluster = cluster_with_agent(make_cluster, pid_file)
+    with out_of_reach(cluster, 2) as (_, pid):
+        pid_file.write_text(str(pid))
+        os.kill(pid, signal.SIGSTOP)
+        wait_until(lambda: "reports it off, and it still holds its lock" in cluster.alert_log(1))
+        assert "instance 2 is fenced:" not in cluster.alert_log(1)
+    assert cluster.run(1, "update accounts set balance = 1") == 2
+    assert "instance 2 is fenced: fence agent" in cluster.alert_log(1)
+
+
+@slow
+def test_an_evicted_instance_that_wakes_up_commits_nothing_and_stops(make_cluster, tmp_path):
+    pid_file = tmp_path / "pid"
+    cluster = cluster_with_agent(make_cluster, pid_file, lock_file="slots.lock")
     with out_of_reach(cluster, 2) as (parent, pid):
         pid_file.write_text(str(pid))
         client = Wire(cluster.port(2))
@@ -100,4 +119,21 @@ def test_a_stop_does_not_wait_for_ever_for_a_fence(make_cluster):
         assert "stopped without leaving cleanly" in cluster.alert_log(1)
     cluster.start(1)
     assert cluster.run(1, "select * from accounts order by id") == [(1, 0), (2, 2)]
+    cluster.check()
+
+
+@slow
+def test_an_idle_instance_stops_while_the_cluster_waits_for_a_fence(make_cluster):
+    cluster = make_cluster(2, SETTINGS, start=False)
+    open_accounts(cluster)
+    with out_of_reach(cluster, 2) as (_, pid):
+        cluster.run(2, "update accounts set balance = 2 where id = 2")
+        cluster.run(1, "update accounts set balance = 1 where id = 1")
+        os.kill(pid, signal.SIGSTOP)
+        wait_until(lambda: "paraserv fence 2 --confirm" in cluster.alert_log(1), "the fence")
+        cluster.signal(1, signal.SIGTERM)
+        # It leaves cleanly unless one of its daemons happens to need instance 2.
+        assert cluster.wait_exit(1) in (0, 1)
+    cluster.start(1)
+    assert cluster.run(1, "select * from accounts order by id") == [(1, 1), (2, 2)]
     cluster.check()
