@@ -6,7 +6,6 @@
 #include <strings.h>
 
 #include "common/bytes.h"
-#include "sql/types/type.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define SECTION_WORD "instance"
@@ -101,11 +100,7 @@ static int assign(void *context, const char *section, const char *name, const ch
 	configuration->assignments = xrealloc(configuration->assignments,
 					      (configuration->count + 1) * sizeof(assignment));
 	configuration->assignments[configuration->count++] = assignment;
-	parser->error = text_validate(assignment.value, strlen(assignment.value));
-	if (parser->error)
-		error_hint(parser->error, "Save the file as UTF-8.");
-	else
-		parser->error = parameters_set(&parser->scratch, assignment.name, assignment.value);
+	parser->error = parameters_set(&parser->scratch, assignment.name, assignment.value);
 	return 1;
 }
 

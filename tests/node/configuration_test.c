@@ -82,6 +82,11 @@ static void utf16_is_read_by_its_mark(void **state)
 	configuration_destroy(&configuration);
 }
 
+static void a_file_name_need_not_be_utf8(void **state)
+{
+	assert_string_equal(resolve("# caf\xe9\nimage = caf\xe9\n", 1).image, "caf\xe9");
+}
+
 static void mistakes_are_named_with_their_line(void **state)
 {
 	char *long_line = xasprintf("\nimage = %0400d\n", 1);
@@ -94,7 +99,6 @@ static void mistakes_are_named_with_their_line(void **state)
 	assert_refused(slice_of_text("[instance 1] port = 1\n"), "line 1: ", "[instance N]");
 	assert_refused(slice_of_text(long_line), "line 2: longer than", NULL);
 	assert_refused(slice_of("p\0o\0", 4), "line 1: ", "UTF-16");
-	assert_refused(slice_of_text("# caf\xe9\nimage = caf\xe9\n"), "line 2: ", "UTF-8");
 	free(long_line);
 }
 
@@ -120,6 +124,7 @@ int main(void)
 		cmocka_unit_test(files_are_read_as_people_save_them),
 		cmocka_unit_test(a_comment_ends_at_a_carriage_return),
 		cmocka_unit_test(utf16_is_read_by_its_mark),
+		cmocka_unit_test(a_file_name_need_not_be_utf8),
 		cmocka_unit_test(mistakes_are_named_with_their_line),
 		cmocka_unit_test(edits_keep_the_rest_of_the_file),
 	};
