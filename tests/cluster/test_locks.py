@@ -1,7 +1,7 @@
 """The lock manager through SQL: what a scenario cannot say in a few lines."""
 
 import re
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import pytest
@@ -42,6 +42,31 @@ def test_all_pairs_of_modes(cluster):
             assert granted == (asked in COMPATIBLE[held]), (held, asked)
             assert holder.value("select dbms_lock.release(7)") == 0
             assert asker.value("select dbms_lock.release(7)") == (0 if granted else 4)
+
+
+def test_all_pairs_of_table_locks(cluster):
+    modes = {2: "row share", 3: "row exclusive", 4: "share", 5: "share row exclusive",
+             6: "exclusive"}
+    holder, asker = cluster.connect(1), cluster.connect(2)
+    holder.run("create table locked (id int)")
+    for held in modes:
+        for asked in modes:
+            holder.run(f"begin; lock table locked in {modes[held]} mode nowait")
+            with nullcontext() if asked in COMPATIBLE[held] else raises("55P03"):
+                asker.run(f"begin; lock table locked in {modes[asked]} mode nowait")
+            holder.run("rollback")
+            asker.run("rollback")
+
+
+@pytest.mark.parametrize("initrans, has_room", [(2, False), (12, True)])
+def test_initrans_keeps_room_for_writers_in_a_full_block(cluster, initrans, has_room):
+    table = f"full_{initrans}"
+    cluster.run(1, f"create table {table} (id int) with (initrans = {initrans}, fillfactor = 100)")
+    cluster.run(1, f"insert into {table} select generate_series(0, 1999)")
+    with nullcontext() if has_room else raises("55P03"):
+        for row in range(12):
+            cluster.connect(1 + row % 3).run(
+                f"begin; select id from {table} where id = {row} for update nowait")
 
 
 def test_the_views_name_holder_and_waiter(cluster, contention):
@@ -200,9 +225,11 @@ def test_a_waiting_session_is_killed_from_another_instance(cluster, contention):
     assert killer.run("update wanted set value = value + 3 where id = 3 returning value") == [(3,)]
 
 
-def private_memory(cluster, number):
+def memory_in_use(cluster, number):
+    """The process's own heap, and what is taken of the SGA's pools."""
+    pooled = cluster.value(number, "select sum(bytes) from v$sgastat where name <> 'free memory'")
     status = Path(f"/proc/{cluster.pid(number)}/status").read_text()
-    return 1024 * int(re.search(r"RssAnon:\s*(\d+) kB", status)[1])
+    return pooled + 1024 * int(re.search(r"RssAnon:\s*(\d+) kB", status)[1])
 
 
 def test_many_row_locks_are_one_enqueue_and_take_no_memory(cluster):
@@ -211,9 +238,9 @@ def test_many_row_locks_are_one_enqueue_and_take_no_memory(cluster):
     other.run("create table many (id int)")
     other.run("insert into many select generate_series(0, %s)", (rows,))
     holder.run("begin")
-    before = private_memory(cluster, 1)
+    before = memory_in_use(cluster, 1)
     assert len(holder.run("select id from many where id > 0 for update")) == rows
-    growth = private_memory(cluster, 1) - before
+    growth = memory_in_use(cluster, 1) - before
     print(f"locking {rows} rows took {growth} bytes")
     if FULL and not SANITIZED:
         # The cached blocks' lock elements take some. An address for each row would take more.
@@ -244,3 +271,19 @@ def test_sequences_never_repeat_and_prepared_locks_outlive_the_cluster(make_clus
         cluster.run(2, "select * from promised for update nowait")
     cluster.run(2, "commit prepared 'promise'")
     assert cluster.run(1, "select value from promised for update nowait") == [(1,)]
+
+
+def test_prepared_locks_outlive_a_clean_stop_of_their_instance(make_cluster):
+    cluster = make_cluster(2)
+    db = cluster.connect(1)
+    db.run("create table promised (id int, value int)")
+    db.run("insert into promised values (1, 0)")
+    db.run("begin; update promised set value = 1; select pg_advisory_xact_lock(1)")
+    db.run("prepare transaction 'promise'")
+    cluster.stop(1)
+    assert not cluster.value(2, "select pg_try_advisory_xact_lock(1)")
+    with raises("55P03"):
+        cluster.run(2, "select * from promised for update nowait")
+    cluster.run(2, "rollback prepared 'promise'")
+    assert cluster.value(2, "select pg_try_advisory_xact_lock(1)")
+    assert cluster.run(2, "select value from promised for update nowait") == [(0,)]
