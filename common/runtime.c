@@ -32,7 +32,7 @@ struct error *runtime_create(struct env *env, instance_id instance,
 
 	runtime->env = env;
 	runtime->instance = instance;
-	runtime->parameters = *parameters;
+	runtime->parameters = runtime->parameters_at_start = *parameters;
 	runtime->sga = sga_create();
 	latch_init(&runtime->task_latch, LATCH_TASK_LIST);
 	latch_init(&runtime->view_latch, LATCH_VIEWS);
@@ -127,6 +127,7 @@ struct error *runtime_change_parameter(const char *name, const char *value)
 {
 	struct runtime *runtime = current_runtime();
 	const struct parameter_definition *definition = parameter_find(name);
+	char at_start[PARAMETER_TEXT_SIZE];
 
 	if (definition && !definition->is_online)
 		return error_hint(error_new("55P02",
@@ -134,8 +135,10 @@ struct error *runtime_change_parameter(const char *name, const char *value)
 					    "the instance",
 					    definition->name),
 				  "Set it in paraserv.conf.");
-	if (definition && !value)
-		value = definition->initial;
+	if (definition && !value) {
+		parameter_format(&runtime->parameters_at_start, definition, at_start);
+		value = at_start;
+	}
 	latch_acquire(&runtime->parameter_latch);
 	struct error *error = parameters_set(&runtime->parameters, name, value);
 

@@ -31,7 +31,7 @@ unsigned runtime_worker_count(const struct runtime *runtime);
 /* The most of all kinds: the size of an array with an element for each. */
 unsigned runtime_worker_limit(const struct runtime *runtime);
 
-/* parameters_set() on the running instance; NULL is the default. 55P02 unless it is online. */
+/* parameters_set() while running; NULL is the value at the start. 55P02 unless it is online. */
 MUST_USE struct error *runtime_change_parameter(const char *name, const char *value);
 /* parameter_format(), safe against such a change. */
 void runtime_format_parameter(const struct parameter_definition *definition,

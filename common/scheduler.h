@@ -130,6 +130,7 @@ struct runtime {
 	struct env *env;
 	instance_id instance;
 	struct parameters parameters;
+	struct parameters parameters_at_start;
 	struct latch parameter_latch;
 	struct sga *sga;
 	_Atomic(struct memory *) memory; /* NULL until the pools are open */

@@ -87,10 +87,11 @@ static void limit_plans_of_key(struct library_cache *cache, uint64_t hash, struc
 
 	HASH_FOR_EACH_MATCH(compiled, &cache->statements, hash, struct compiled, link) {
 		count++;
-		if (!least_run || compiled->executions <= least_run->executions)
+		if (!compiled->is_kept &&
+		    (!least_run || compiled->executions <= least_run->executions))
 			least_run = compiled;
 	}
-	if (count >= MAX_PLANS_PER_KEY)
+	if (count >= MAX_PLANS_PER_KEY && least_run)
 		evict(cache, least_run, evicted);
 }
 

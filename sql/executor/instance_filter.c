@@ -46,12 +46,31 @@ static bool depends_on_instance_alone(const struct expression *expression,
 	return true;
 }
 
-static instance_set instances_meeting(struct execution *execution, const struct source *source,
-				      const struct expression *condition, instance_set candidates)
+/* Whether an error of the condition is sure not to come from the instance that is tried. */
+static bool only_compares(const struct expression *condition)
+{
+	if (expression_comparison(condition) == COMPARISON_NONE)
+		return false;
+	for (size_t i = 0; i < condition->count; i++) {
+		if (condition->arguments[i]->kind != EXPRESSION_COLUMN &&
+		    !expression_is_invariant(condition->arguments[i]))
+			return false;
+	}
+	return true;
+}
+
+/* A subquery that has failed halfway cannot be run again, so its error has to be final. */
+static bool has_subquery(const struct expression *condition)
+{
+	return condition->traits & TRAIT_SUBQUERY;
+}
+
+static struct error *rule_out(struct execution *execution, const struct source *source,
+			      const struct expression *condition, instance_set *wanted)
 {
 	instance_set meeting = 0;
 
-	FOR_EACH_INSTANCE(instance, candidates) {
+	FOR_EACH_INSTANCE(instance, *wanted) {
 		bool is_met = false;
 
 		for (size_t i = 0; i < source->column_count; i++) {
@@ -61,28 +80,35 @@ static instance_set instances_meeting(struct execution *execution, const struct 
 		}
 		struct error *error = test_condition(execution, condition, &is_met);
 
+		if (error && has_subquery(condition))
+			return error;
 		/* The instance may not exist. If it does, its first row meets the error again. */
 		if (error) {
 			error_free(error);
-			return candidates;
+			return NULL;
 		}
 		meeting |= is_met ? instance_bit(instance) : 0;
 	}
-	return meeting;
+	*wanted = meeting;
+	return NULL;
 }
 
-instance_set instances_to_ask(struct execution *execution, const struct node *scan)
+struct error *instances_to_ask(struct execution *execution, const struct node *scan,
+			       instance_set *wanted)
 {
 	const struct source *source = scan->scan.source;
 	struct expression_list conditions = {0};
-	instance_set wanted = ~(instance_set)0;
 
+	*wanted = ~(instance_set)0;
 	if (source->column_count == 0 || strcmp(source->relation->columns[0].name, "inst_id") != 0)
-		return wanted;
+		return NULL;
 	expression_split(execution->arena, scan->filter, &conditions);
 	for (size_t i = 0; i < conditions.count; i++) {
-		if (depends_on_instance_alone(conditions.items[i], source, NULL))
-			wanted = instances_meeting(execution, source, conditions.items[i], wanted);
+		const struct expression *condition = conditions.items[i];
+
+		if (depends_on_instance_alone(condition, source, NULL) &&
+		    (!has_subquery(condition) || only_compares(condition)))
+			TRY(rule_out(execution, source, condition, wanted));
 	}
-	return wanted;
+	return NULL;
 }

@@ -133,7 +133,8 @@ size_t work_memory(void);
 MUST_USE struct error *check_memory(size_t size, const char *what);
 
 /* instance_filter.c: all, unless the scan is of a GV$ view and its filter rules some out. */
-instance_set instances_to_ask(struct execution *execution, const struct node *scan);
+MUST_USE struct error *instances_to_ask(struct execution *execution, const struct node *scan,
+					instance_set *wanted);
 
 /* evaluate.c. Results are built in the context's arena. */
 

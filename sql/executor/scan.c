@@ -124,9 +124,11 @@ static struct error *virtual_scan_start(struct iterator *iterator)
 	struct virtual_rows **rows = &execution->virtuals[source->number];
 
 	if (!*rows) {
+		instance_set instances;
+
+		TRY(instances_to_ask(execution, iterator->node, &instances));
 		*rows = ARENA_NEW(execution->arena, struct virtual_rows);
-		TRY(relation_read_virtual(source->relation, execution->context.session,
-					  instances_to_ask(execution, iterator->node),
+		TRY(relation_read_virtual(source->relation, execution->context.session, instances,
 					  execution->arena, &(*rows)->values, &(*rows)->count));
 	}
 	scan->rows = *rows;

@@ -1,5 +1,7 @@
 """The rules of replacement, pools and DBWR, as SQL shows them. Each row fills a block."""
 
+from contextlib import contextmanager
+
 import pytest
 
 from workloads import block_table, growth_of
@@ -105,6 +107,50 @@ def test_touched_blocks_get_another_chance_with_half_their_count(db):
     flood(db)
     assert buffers(db, "small", "tch, lru_flag").count((3, HOT)) >= 40
     assert buffers(db, "other") == [(0,)]
+
+
+@contextmanager
+def parameter(db, name, value):
+    db.run(f"alter system set {name} = {value}")
+    try:
+        yield
+    finally:
+        db.run(f"alter system reset {name}")
+
+
+def test_the_criterion_and_the_stay_count_change_online(db):
+    with parameter(db, "_db_aging_hot_criteria", 5), parameter(db, "_db_aging_stay_count", 4):
+        for _ in range(12):
+            db.run(scan("small"))
+        for _ in range(5):
+            db.run(scan("other"))
+        flood(db)
+    assert buffers(db, "small", "tch, lru_flag").count((4, HOT)) >= 40
+    assert buffers(db, "other") == [(0,)]
+
+
+@pytest.mark.parametrize("cool_count", [1, 2])
+def test_a_buffer_that_crosses_the_midpoint_is_cooled(db, cool_count):
+    """More buffers earn another chance than the hot side holds."""
+    block_table(db, "warm", BUFFERS * 3 // 4, "with (cache = true)")
+    db.run("alter system flush buffer_cache")
+    with parameter(db, "_db_aging_cool_count", cool_count):
+        for _ in range(10):
+            db.run(scan("warm"))
+        flood(db, count=BUFFERS // 4 + 8)
+    states = buffers(db, "warm", "tch, lru_flag")
+    db.run("drop table warm")
+    assert states.count((5, HOT)) > BUFFERS // 3
+    assert states.count((cool_count, 0)) > BUFFERS // 8
+
+
+def test_the_threshold_decides_which_scans_are_large(db):
+    flood(db)
+    with parameter(db, "small_table_threshold", 20):
+        db.run(scan("small"))
+        assert reads(db, scan("small")) > 20
+    db.run(scan("small"))
+    assert reads(db, scan("small")) == 0
 
 
 def test_keep_and_recycle_are_apart_from_the_default_pool(db):

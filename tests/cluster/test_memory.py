@@ -144,6 +144,20 @@ def test_the_least_recently_used_plan_ages_out_unless_it_is_pinned(db):
         db.run("select dbms_shared_pool.keep(%s)", (sql_id,))
 
 
+def test_a_kept_plan_outlasts_other_plans_of_its_statement(make_cluster):
+    """The position in ORDER BY is a literal that each plan depends on."""
+    db = make_cluster(1).connect(1)
+    query = f"select {', '.join(['dummy'] * 40)} as variant from dual order by "
+    plans = "select count(*), count(*) filter (where kept) from v$sql where sql_id = %s"
+    db.run(query + "1")
+    sql_id = db.value("select prev_sql_id from v$session where sid = pg_backend_pid()")
+    db.run("select dbms_shared_pool.keep(%s)", (sql_id,))
+    for position in range(2, 41):
+        db.run(f"{query}{position}; {query}{position}")
+    [(count, kept)] = db.run(plans, (sql_id,))
+    assert 1 < count <= 16 and kept == 1
+
+
 def test_locks_push_plans_out_of_the_shared_pool(db):
     for n in range(400):
         db.run(f"select 1 as filler{n}")

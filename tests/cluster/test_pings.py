@@ -63,6 +63,15 @@ def test_true_and_soft_pings_are_counted_by_block_and_by_object(cluster, db):
     wait_until(lambda: not db.run("select 1 from v$object_ping where objd = %s", (number,)))
 
 
+def test_a_copy_keeps_its_place_unless_copies_are_frozen(cluster, db):
+    block_table(db, "thawed", 1)
+    db.run("alter system set _db_aging_freeze_cr = false")
+    change(cluster.connect(2), "thawed", 1)
+    db.run("alter system reset _db_aging_freeze_cr")
+    assert db.run("select lru_flag from x$bh where obj = %s and state = 3",
+                  (object_of(db, "thawed"),)) == [(0,)]
+
+
 def test_a_hashed_element_pings_falsely(cluster, db):
     block_table(db, "coarse", 3, "with (gc_locks = 1)")
     with growth_of(db, "select name, value from v$sysstat") as grown:

@@ -1,9 +1,13 @@
 """The views and columns that users rely on, how GV$ asks, and what can be changed online."""
 
+import os
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from harness import raises, wait_until
+from test_fencing import out_of_reach
+from workloads import block_table, growth_of, in_background, sid_of, wait_until_blocked
 
 BUFFER = ("file# block# class# status dirty objd xnc forced_reads forced_writes "
           "lock_element_name")
@@ -12,7 +16,8 @@ DLM_LOCK = ("resource_name grant_level request_level which_queue owner_node grou
 VIEWS = {
     "v$instance": "instance_number instance_name host_name version startup_time status",
     "v$active_instances": "inst_number inst_name",
-    "v$reconfiguration": "incarnation reason members evicted fenced_by started",
+    "v$reconfiguration": "incarnation reason members evicted fenced_by started noticed_ms "
+                         "vote_ms fence_ms rebuild_locks_ms claim_ms apply_redo_ms adopt_ms",
     "v$session": "sid serial# username status server program event blocking_instance "
                  "blocking_session sql_id",
     "v$mystat": "sid statistic# name value",
@@ -58,6 +63,10 @@ STATISTICS = {
     "db block gets", "parse count (total)", "parse count (hard)", "enqueue deadlocks",
     "global cache cr blocks served", "global cache cr blocks received", "global cache pings",
     "global cache false pings", "global cache soft pings"}
+DEFAULTS = {
+    "on_error": "statement", "cursor_sharing": "force", "_db_aging_touch_time": "3",
+    "_db_aging_hot_criteria": "2", "_db_aging_stay_count": "99", "_db_percent_hot_default": "50",
+    "_db_percent_hot_keep": "0", "_db_percent_hot_recycle": "0"}
 
 
 def test_every_view_has_its_columns_and_live_rows(cluster, db):
@@ -94,6 +103,7 @@ def test_every_view_has_its_columns_and_live_rows(cluster, db):
     ("from gv$database where inst_id in (1, 3)", {3}, 2),
     ("from gv$database where inst_id between 2 and 9 and inst_id <> 3", {2}, 1),
     ("from gv$database where inst_id = (select 1 + 1)", {2}, 1),
+    ("from gv$database where 6 / (4 - inst_id) = (select 3)", {2, 3}, 1),
     ("from gv$database where inst_id = 7", set(), 0),
     ("from (select * from gv$database) d where inst_id = 2", {2}, 1),
     ("from gv$database where inst_id = 2 or current_scn > 0", {2, 3}, 3),
@@ -110,19 +120,80 @@ def test_a_filter_on_the_instance_asks_no_other(cluster, db, query, asked, rows)
     assert {n for n, count in served().items() if count > before[n]} == asked
 
 
+@pytest.mark.parametrize("test", ["in", "not in", "= any", "<> all"])
+def test_a_filter_on_the_instance_does_not_lose_the_error_of_a_subquery(db, test):
+    with raises("22012"):
+        db.run(f"select from gv$database where inst_id {test}"
+               " (select 2 / (2 - n) from generate_series(1, 3) n)")
+
+
 def test_no_view_waits_for_a_fence_that_has_no_proof(make_cluster):
-    cluster = make_cluster(2, {"heartbeat_timeout": 1000}, {2: {"lock_file": "elsewhere"}})
+    """Until the proof, the survivors have no incarnation in which to ask each other."""
+    cluster = make_cluster(3, {"heartbeat_timeout": 1500}, start=False)
+    cluster.start(1, 3)
     db = cluster.connect(1)
     views = [name for name, in db.run("select name from v$fixed_table where name like 'gv$%'")]
-    cluster.run(2, "create table unknown_to_the_survivor (n int)")
-    cluster.kill(2)
-    wait_until(lambda: "paraserv fence 2 --confirm" in cluster.alert_log(1), "the log to say why")
-    for view in views:
-        assert {row[0] for row in db.run(f"select * from {view}")} <= {1}
-        assert f"rows of instance 2 are missing from {view}" in db.notices.pop()
-    assert db.run("select inst_id, status from gv$instance") == [(1, "OPEN")]
-    cluster.paraserv("fence", 2, "--confirm")
-    assert db.value("select count(*) from unknown_to_the_survivor") == 0
+    with out_of_reach(cluster, 2) as (_, pid):
+        cluster.run(2, "create table unknown_to_the_survivors (n int)")
+        os.kill(pid, signal.SIGSTOP)
+        wait_until(lambda: "paraserv fence 2 --confirm" in cluster.logs(), "the log to say why")
+        for view in views:
+            db.notices.clear()
+            assert {row[0] for row in db.run(f"select * from {view}")} <= {1}
+            assert [notice.splitlines()[0] for notice in db.notices] == [
+                f"WARNING:  the rows of instance {n} are missing from {view}" for n in (2, 3)]
+        assert db.run("select inst_id, status from gv$instance") == [(1, "OPEN")]
+    assert db.value("select count(*) from unknown_to_the_survivors") == 0
+    assert db.run("select inst_id from gv$instance order by 1") == [(1,), (3,)]
+
+
+def test_the_views_of_locks_count_a_ping(cluster, db):
+    other = cluster.connect(2)
+    block_table(db, "passed", 1)
+    activity = "select from_val || ' to ' || to_val, counter from v$lock_activity"
+    messages = "select name, sum(value) from gv$dlm_misc group by name"
+    with growth_of(db, activity) as here, growth_of(other, activity) as there, \
+            growth_of(db, messages) as sent:
+        # Enough blocks that neither instance is the master of them all.
+        db.run("insert into passed select n, filler from passed, generate_series(2, 40) n")
+        other.run("update passed set filler = 'there'")
+    assert here["X to NULL"] >= 40 and there["NULL to X"] >= 40
+    for kind in "messages", "basts", "aasts":
+        assert sent[f"dlm {kind} sent"] > 0 and sent[f"dlm {kind} received"] > 0
+
+
+def test_a_wait_shows_its_event_and_its_lock(cluster, db):
+    db.run("create table awaited as select 1 as n")
+    db.run("begin; update awaited set n = 2")
+    waiter = cluster.connect(1)
+    sid = sid_of(waiter)
+    update = in_background(waiter.run, "update awaited set n = 3")
+    wait_until_blocked(db, 1, sid, update)
+    assert db.run("select event, p1, p2 from v$session_wait where sid = %s", (sid,)) == db.run(
+        "select 'enq: TX - row lock contention', xidusn * 65536 + xidslot, xidsqn"
+        " from v$transaction where sid = pg_backend_pid()")
+    waits = "select event, time_waited_micro from v$system_event"
+    with growth_of(db, waits) as grown:
+        db.run("select pg_sleep(0.05); commit")
+        update.result()
+    assert grown["enq: TX - row lock contention"] >= 50000
+
+
+def test_the_parameters_have_their_defaults(db):
+    assert dict(db.run("select name, value from v$parameter")).items() >= DEFAULTS.items()
+    assert [db.value(f"show {name}") for name in DEFAULTS] == list(DEFAULTS.values())
+
+
+def test_a_reset_returns_to_the_value_at_the_start(make_cluster):
+    db = make_cluster(1, {"rollback_max_size": "1M", "rollback_segments": 1}).connect(1)
+    block_table(db, "bulky", 200)
+    rewrite = "update bulky set filler = translate(filler, 'xy', 'yx')"
+    with raises("53100"):
+        db.run(rewrite)
+    db.run("alter system set rollback_max_size = '4M'")
+    assert db.run(rewrite) == 200
+    db.run("alter system reset rollback_max_size")
+    assert db.value("show rollback_max_size") == "1M"
 
 
 def test_alter_system_changes_an_online_parameter_of_one_instance(cluster, db):
