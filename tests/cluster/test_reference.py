@@ -15,18 +15,21 @@ PAGE = """\
 
 The parameters, views, statistics and wait events. A test compares this page with a running
 instance, and `PARASERV_UPDATE_REFERENCE=1 pytest tests/cluster/test_reference.py` rewrites it.
+The meanings of views, statistics and events are written here; the test keeps them, and requires
+one for each.
 
 ## Parameters
 
 They go in [the parameter file](commands.md#the-parameter-file), or after `--set`. `v$parameter`
-shows the values in force.
+shows the values in force. [`ALTER SYSTEM SET`](sessions.md#changing-a-parameter) changes those
+marked online.
 
 {parameters}
 
 ## Views
 
-Each `v$` view shows one instance. Its `gv$` twin shows all, with a first column `inst_id`. If an
-instance leaves while it is asked, its rows are left out with a warning.
+Each `v$` view shows one instance. Its [`gv$` twin](sessions.md#views-of-the-cluster) shows all,
+with a first column `inst_id`. Counts run from the start of the instance.
 
 {views}
 
@@ -38,7 +41,9 @@ instance leaves while it is asked, its rows are left out with a warning.
 
 ## Wait events
 
-`v$system_event` and `v$session_event` sum them up, and `v$session_wait` shows the present ones.
+`v$system_event` and `v$session_event` sum them up, and `v$session_wait` shows the present ones. In
+the wait for an enqueue, `p1` and `p2` are `id1` and `id2` of `v$lock`. In a `global cache` or
+`buffer` wait, `p1` is the block. A wait of the class Idle is no sign of a slowdown.
 
 {events}
 """
@@ -50,8 +55,8 @@ def table(headings, rows):
                      for line in lines)
 
 
-def code(*names):
-    return ", ".join(f"`{name}`" for name in names if name)
+def code(name):
+    return f"`{name}`" if name else ""
 
 
 def columns_of(db, view):
@@ -60,22 +65,32 @@ def columns_of(db, view):
         return ", ".join(column.name for column in cursor.description)
 
 
+def with_meanings(section, headings, rows):
+    """A table whose last column is what the page's section says of each row already."""
+    text = REFERENCE.read_text().split(f"\n## {section}\n")[1].split("\n## ")[0]
+    known = dict(re.findall(r"^\| `(.+?)` .*\| (.*) \|$", text, re.MULTILINE))
+    return table([*headings, "Meaning"],
+                 [(code(name), *rest, known.get(name, "")) for name, *rest in rows])
+
+
 def render(db):
-    parameters = db.run("select name, default_value, description from v$parameter")
-    views = db.run("select lower(name) from v$fixed_table where lower(name) not like 'gv$%'")
-    events = {}
-    for event, wait_class in db.run("select event, wait_class from v$system_event order by 1"):
-        events.setdefault(wait_class, []).append(event)
+    parameters = db.run("select name, default_value, issys_modifiable = 'IMMEDIATE', description"
+                        " from v$parameter")
+    views = db.run("select name from v$fixed_table where name not like 'gv$%' union"
+                   " select relname::text from pg_class where relname ~ '^(dba_|dual$)'")
+    events = db.run("select event, wait_class from v$system_event")
+    statistics = db.run("select name from v$sysstat")
     return PAGE.format(
-        parameters=table(["Name", "Default", "Meaning"], [
-            (code(name), code(default), meaning) for name, default, meaning
+        parameters=table(["Name", "Default", "Online", "Meaning"], [
+            (code(name), code(default), "yes" if online else "", meaning)
+            for name, default, online, meaning
             in sorted(parameters, key=lambda row: (row[0].startswith("_"), row[0]))]),
-        views=table(["View", "Columns"],
-                    [(code(view), columns_of(db, view)) for view, in sorted(views)]),
-        statistics="\n".join(
-            f"- {code(name)}" for name, in db.run("select name from v$sysstat order by 1")),
-        events=table(["Class", "Events"],
-                     [(name, code(*events[name])) for name in sorted(events)]))
+        views=with_meanings("Views", ["View", "Columns"],
+                            [(view, columns_of(db, view)) for view, in sorted(views)]),
+        statistics=with_meanings("Statistics", ["Statistic"],
+                                 sorted(statistics, key=lambda row: row[0].lower())),
+        events=with_meanings("Wait events", ["Event", "Class"],
+                             sorted(events, key=lambda row: (row[1], row[0].lower()))))
 
 
 def test_the_reference_is_current(db):
@@ -83,6 +98,8 @@ def test_the_reference_is_current(db):
     if os.environ.get("PARASERV_UPDATE_REFERENCE"):
         REFERENCE.write_text(page)
     assert REFERENCE.read_text() == page, "PARASERV_UPDATE_REFERENCE=1 rewrites it"
+    unexplained = re.findall(r"^\| `(.+?)` .*\|  \|$", page, re.MULTILINE)
+    assert not unexplained, f"write their meanings in {REFERENCE.name}"
 
 
 def test_every_command_and_option_is_documented(empty_cluster):
