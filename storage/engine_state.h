@@ -15,6 +15,7 @@ struct engine {
 	struct rollback_segments *rollback_segments;
 	struct outcomes *outcomes;
 	struct horizon *horizon;
+	struct reports *reports;
 	struct transaction_list *transactions;
 	struct keeper *keeper;
 	struct smon *smon;

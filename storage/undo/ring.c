@@ -67,7 +67,8 @@ static uint32_t units_to_grow(const struct ring_statistics *statistics)
 
 static void note_if_cornered(struct ring *ring)
 {
-	bool cornered = extent_after(ring, ring->head)->users && !units_to_grow(&ring->statistics);
+	bool cornered = extent_after(ring, ring->head)->users &&
+			(ring->found_no_room || !units_to_grow(&ring->statistics));
 
 	atomic_store_explicit(&ring->is_cornered, cornered, memory_order_relaxed);
 }
@@ -75,6 +76,7 @@ static void note_if_cornered(struct ring *ring)
 static void move_head(struct ring *ring, struct ring_extent *extent)
 {
 	ring->spare_count = 0;
+	ring->found_no_room = false;
 	ring->head = extent;
 	ring->statistics.head_block = 0;
 	ring->statistics.wraps++;
@@ -132,6 +134,12 @@ static struct error *advance_head(struct engine *engine, struct ring *ring)
 	if (error && reuse_next(ring, SCN_INFINITE)) {
 		error_free(error);
 		return NULL;
+	}
+	if (error_is(error, "53100") || error_is(error, "54000")) {
+		latch_acquire(&ring->latch);
+		ring->found_no_room = units_to_grow(&ring->statistics) > 0;
+		note_if_cornered(ring);
+		latch_release(&ring->latch);
 	}
 	return error;
 }

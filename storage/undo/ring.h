@@ -44,6 +44,7 @@ struct ring {
 	/* Part-filled blocks that ended transactions have left in the head's extent. */
 	struct undo_cursor spare[RING_SPARE_BLOCKS];
 	unsigned spare_count;
+	bool found_no_room;	 /* since the head last moved, the image has refused it an extent */
 	atomic_bool is_cornered; /* it can neither grow nor enter its next extent; needs no latch */
 	struct ring_statistics statistics;
 };

@@ -19,7 +19,10 @@ static void append_record(struct bytes *bytes, const struct undo_copy *copy)
 	bytes_append(bytes, copy, sizeof(copy->record) + copy->record.size);
 }
 
-/* Whether the reader must undo what the record replaced, and would ask here for that. */
+/*
+ * Whether the reader must undo what the record replaced, and would ask here for that. An upper
+ * bound does not say so: that undo may be old, and its extent another object's by now.
+ */
 static bool run_goes_on(const struct engine *engine, const struct undo_record *record,
 			scn_t snapshot)
 {
@@ -29,7 +32,7 @@ static bool run_goes_on(const struct engine *engine, const struct undo_record *r
 	    replaced->state == ITL_UNUSED)
 		return false;
 	return xid_equal(replaced->xid, record->xid) ||
-	       (replaced->scn > snapshot && xid_is_valid(replaced->xid) &&
+	       (replaced->exact && replaced->scn > snapshot && xid_is_valid(replaced->xid) &&
 		undo_home(replaced->xid.segment) == engine->self);
 }
 

@@ -50,6 +50,24 @@ def test_a_full_disk_fails_statements_until_there_is_room(small_disk, make_clust
     cluster.check()
 
 
+def test_a_rollback_segment_that_a_full_disk_stops_shows_as_full(small_disk, make_cluster):
+    cluster = make_cluster(1, {"image": small_disk / "image", "log_file_size": "2M",
+                               "rollback_segments": 1})
+    db, idle = cluster.connect(1), cluster.connect(1)
+    db.run("create table filler (id int, padding text)")
+    db.run("create table kept as select n, repeat('x', 7000) as pad from generate_series(1, 2) n")
+    fill_up(db)
+    idle.run("begin; update kept set pad = translate(pad, 'xy', 'yx') where n = 1")
+    rewrite = "update kept set pad = translate(pad, 'xy', 'yx') where n = 2"
+    with raises("53100"):
+        for _ in range(5000):
+            db.run(rewrite)
+    assert db.value("select status from v$rollstat") == "FULL"
+    idle.run("commit")
+    assert db.value("select status from v$rollstat") == "ONLINE"
+    assert db.run(rewrite) == 1
+
+
 def test_a_corrupt_block_costs_only_its_table(make_cluster):
     cluster = make_cluster(1, {"log_file_size": "1M"})
     for table in ("rotten", "sound"):

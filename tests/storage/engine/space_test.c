@@ -1,5 +1,7 @@
 /* What is reclaimed, and what an old snapshot gets once it has been. */
 #include "storage/transaction/horizon.h"
+#include "storage/transaction/reports.h"
+#include "storage/transaction/state.h"
 #include "storage/undo/rollback_segment.h"
 #include "tests/storage/engine/rig.h"
 
@@ -68,6 +70,49 @@ static void a_queue_with_a_deep_index_stops_growing(void **state)
 
 	assert_in_range(churn(rig, 6, 10, ROWS), settled, settled + settled / 2);
 	assert_true(member_statistic(&rig->fixture->members[1], STAT_BRANCH_MERGES) > 0);
+	rig_check(rig);
+	rig_destroy(rig);
+}
+
+static void stop_reporting(struct member *member, void *argument)
+{
+	engine_stop(member->above);
+}
+
+static void report_as_the_first_release(struct member *member, void *argument)
+{
+	const uint8_t oldest_snapshot_and_horizon[] = {1 << 3, 0, 2 << 3, 0};
+
+	cgs_multicast(member->cgs, cgs_members(member->cgs), cgs_incarnation(member->cgs),
+		      CGS_CHANNEL_REPORTS,
+		      slice_of(oldest_snapshot_and_horizon, sizeof(oldest_snapshot_and_horizon)));
+	/* The calls arrive after the report. */
+	assert_ok(engine_call_all(member->above, CGS_SERVICE_TRANSACTIONS, slice_of(NULL, 0)));
+}
+
+static int64_t sum_of(struct rig *rig, enum statistic statistic)
+{
+	return member_statistic(&rig->fixture->members[1], statistic) +
+	       member_statistic(&rig->fixture->members[2], statistic);
+}
+
+/* That release takes a branch that is gone for damage, or links it in again. */
+static void branches_stay_while_a_member_runs_the_first_release(void **state)
+{
+	struct rig *rig = rig_create();
+	struct member *old = &rig->fixture->members[2];
+
+	rig->key_padding = 1500;
+	rig_start(rig, 2);
+	member_run(old, stop_reporting, NULL);
+	for (unsigned round = 0; round < 4; round++) {
+		member_run(old, report_as_the_first_release, NULL);
+		churn(rig, round, 1, ROWS);
+	}
+	assert_true(sum_of(rig, STAT_LEAF_MERGES) > 0);
+	assert_int_equal(sum_of(rig, STAT_BRANCH_MERGES), 0);
+	churn(rig, 4, 2, ROWS);
+	assert_true(sum_of(rig, STAT_BRANCH_MERGES) > 0);
 	rig_check(rig);
 	rig_destroy(rig);
 }
@@ -239,6 +284,45 @@ static void a_reader_rolls_a_reused_slot_back(void **state)
 	rig_destroy(rig);
 }
 
+static void expect_a_run_of_one(struct member *member, void *argument)
+{
+	struct rig *rig = argument;
+	const struct transaction *writer = rig->sessions[0].transaction;
+	struct arena arena = {0};
+	struct undo_run run = {&arena};
+	struct undo_question question = {writer->xid, rig->sessions[1].repeatable,
+					 writer->newest_undo, &run};
+	struct outcome outcome;
+	struct undo_copy copy;
+
+	assert_ok(outcome_find_with_undo(member->above, question, &outcome));
+	assert_true(undo_run_next(&run, &copy));
+	assert_true(!copy.record.replaced.exact && copy.record.replaced.scn > question.snapshot);
+	assert_false(undo_run_next(&run, &copy));
+	arena_destroy(&arena);
+}
+
+/* The undo behind it is older than every snapshot, so the ring may have given its extent away. */
+static void a_run_of_undo_stops_at_an_upper_bound(void **state)
+{
+	struct rig *rig = rig_create();
+	struct session *writer = &rig->sessions[0];
+
+	rig->tree.heap.maxtrans = 1;
+	rig_start(rig, 2);
+	fill(writer, 0, 3, 3000);
+	session_end(writer, true);
+	assert_ok(session_replace(writer, 0, (struct item){0, 2, 3000}));
+	assert_sqlstate(session_replace(&rig->sessions[3], 0, (struct item){0}), "55P03");
+	session_end(&rig->sessions[3], false);
+	session_end(writer, true);
+	session_begin_repeatable(&rig->sessions[1]);
+	rewrite(writer, 2, 650, 3000);
+	assert_ok(session_replace(writer, 0, (struct item){0, 3, 3000}));
+	member_run(rig->sessions[1].member, expect_a_run_of_one, rig);
+	rig_destroy(rig);
+}
+
 static void assert_too_old(struct session *reader, uint32_t number, const char *cause)
 {
 	struct item items[3];
@@ -333,12 +417,14 @@ int main(void)
 		cmocka_unit_test(a_table_of_constant_size_stops_growing),
 		cmocka_unit_test(a_queue_stops_growing),
 		cmocka_unit_test(a_queue_with_a_deep_index_stops_growing),
+		cmocka_unit_test(branches_stay_while_a_member_runs_the_first_release),
 		cmocka_unit_test(blocks_full_of_free_slots_are_used_again),
 		cmocka_unit_test(long_rows_are_cut_to_the_room_that_there_is),
 		cmocka_unit_test(space_that_rows_give_up_is_used_again),
 		cmocka_unit_test(a_grown_ring_shrinks_when_its_undo_is_not_needed),
 		cmocka_unit_test(space_of_a_rolled_back_load_is_used_again),
 		cmocka_unit_test(a_reader_rolls_a_reused_slot_back),
+		cmocka_unit_test(a_run_of_undo_stops_at_an_upper_bound),
 		cmocka_unit_test(overwritten_undo_gives_snapshot_too_old),
 		cmocka_unit_test(a_full_rollback_segment_fails_the_statement),
 		cmocka_unit_test(an_idle_transaction_turns_others_away_from_its_segment),
