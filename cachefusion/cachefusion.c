@@ -50,7 +50,8 @@ struct error *cachefusion_close(struct cachefusion *fusion)
 	struct blocks *blocks = fusion->blocks;
 
 	redo_quiesce(blocks->redo);
-	/* Zeros that LGWR is still writing could land in the thread of this instance's successor.
+	/*
+	 * Zeros that LGWR is still writing could land in the thread of this instance's successor.
 	 */
 	redo_stop(blocks->redo);
 	cache_write_up_to(blocks->cache, scn_current(), NULL, NULL);
@@ -82,13 +83,6 @@ void cachefusion_destroy(struct cachefusion *fusion)
 	cache_visit_elements(fusion->blocks->cache, element_forget, NULL);
 	replay_destroy(fusion->replay);
 	free(fusion);
-}
-
-void message_pack(const ProtobufCMessage *message, struct bytes *packed)
-{
-	size_t size = protobuf_c_message_get_packed_size(message);
-
-	protobuf_c_message_pack(message, bytes_extend(packed, size));
 }
 
 void message_multicast(struct cachefusion *fusion, instance_set to, incarnation_t incarnation,

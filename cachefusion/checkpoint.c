@@ -212,7 +212,8 @@ static void ckpt_main(void *argument)
 				fatal("checkpoint failed: %s", error->message);
 			error_free(error);
 		} else {
-			/* So that SCNs which no commit here has announced come to count as known.
+			/*
+			 * So that SCNs which no commit here has announced come to count as known.
 			 */
 			broadcast_announce(fusion);
 		}

@@ -1,10 +1,9 @@
 /* What the files of this folder share. */
 #pragma once
 
-#include <protobuf-c/protobuf-c.h>
-
 #include "cachefusion/cachefusion.h"
 #include "cgs/cgs.h"
+#include "common/protobuf.h"
 #include "common/task.h"
 #include "dlm/dlm.h"
 #include "storage/coherence.h"
@@ -98,8 +97,6 @@ static inline enum lock_mode lock_mode_of(enum element_mode mode)
 
 /* ---- cachefusion.c ---- */
 
-/* Appends the packed message. */
-void message_pack(const ProtobufCMessage *message, struct bytes *packed);
 /* For one-way messages, which are all small. */
 void message_multicast(struct cachefusion *fusion, instance_set to, incarnation_t incarnation,
 		       enum cgs_channel channel, const ProtobufCMessage *message);

@@ -33,7 +33,8 @@ static bool all_have_reached(const struct cgs *cgs, incarnation_t incarnation, u
 	return true;
 }
 
-/* An incarnation that is spoiled has lost a message, so it passes no barrier and is about to end.
+/*
+ * An incarnation that is spoiled has lost a message, so it passes no barrier and is about to end.
  */
 static struct error *run_round(struct cgs *cgs, incarnation_t incarnation, struct slice note)
 {

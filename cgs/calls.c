@@ -1,6 +1,8 @@
-/* Calls: a request and a reply, each in as many frames as it takes, and the tasks that serve them.
+/*
+ * Calls: a request and a reply, each in as many frames as it takes, and the tasks that serve them.
  */
 #include "cgs/state.h"
+#include "common/protobuf.h"
 #include "interconnect.pb-c.h"
 
 #define CHUNK (128 * KIB)
@@ -264,8 +266,7 @@ static void encode_failure(const struct error *error, struct bytes *reply)
 	failure.message = xstrndup(error->message, MOST_ERROR_TEXT);
 	failure.detail = xstrndup(error->detail ? error->detail : "", MOST_ERROR_TEXT);
 	failure.hint = xstrndup(error->hint ? error->hint : "", MOST_ERROR_TEXT);
-	interconnect__failure__pack(
-		&failure, bytes_extend(reply, interconnect__failure__get_packed_size(&failure)));
+	message_pack(&failure.base, reply);
 	free(failure.message);
 	free(failure.detail);
 	free(failure.hint);

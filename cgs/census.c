@@ -197,7 +197,8 @@ bool census_has_left(const struct census *census, instance_id member)
 	return census->slots[member].record.last_leaver == census->last.generations[member];
 }
 
-instance_set census_unrecovered(const struct census *census)
+/* The dead of the last decision, unless its reconfiguration is complete. */
+static instance_set census_unrecovered(const struct census *census)
 {
 	return census->completed >= census->last.incarnation ? 0 : census->last.dead;
 }

@@ -44,7 +44,8 @@ struct census *census_create(struct voting_area area, struct file *lock_file, bo
 /* Reads all slots. A heartbeat that has not moved since the last time was still for `elapsed`. */
 MUST_USE struct error *census_read(struct census *census, nanoseconds elapsed);
 
-/* Reads only as far as the slots known to be in use, and `more`. That is not enough for a ballot.
+/*
+ * Reads only as far as the slots known to be in use, and `more`. That is not enough for a ballot.
  */
 MUST_USE struct error *census_refresh(struct census *census, instance_set more);
 
@@ -65,9 +66,6 @@ bool census_will_prove(const struct census *census, instance_id instance);
 
 /* Whether a member of the last decision has left it cleanly. */
 bool census_has_left(const struct census *census, instance_id member);
-
-/* The dead of the last decision, unless its reconfiguration is complete. */
-instance_set census_unrecovered(const struct census *census);
 
 /* The process of an instance that the last decision may have let write, unrecovered; or 0. */
 generation_t census_accountable(const struct census *census, instance_id instance);

@@ -39,7 +39,8 @@ void cgs_retain(struct cgs *cgs)
 	atomic_fetch_add_explicit(&cgs->references, 1, memory_order_relaxed);
 }
 
-/* A flush may still be deferred on some worker when cgs_destroy is called, so the last one frees.
+/*
+ * A flush may still be deferred on some worker when cgs_destroy is called, so the last one frees.
  */
 void cgs_release(struct cgs *cgs)
 {

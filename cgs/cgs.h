@@ -156,7 +156,8 @@ void cgs_send(struct cgs *cgs, instance_id to, incarnation_t incarnation, enum c
 void cgs_multicast(struct cgs *cgs, instance_set to, incarnation_t incarnation,
 		   enum cgs_channel channel, struct slice payload);
 
-/* The same, but it costs no write: it goes out with the next frame to each peer, whenever that is.
+/*
+ * The same, but it costs no write: it goes out with the next frame to each peer, whenever that is.
  */
 void cgs_multicast_along(struct cgs *cgs, instance_set to, incarnation_t incarnation,
 			 enum cgs_channel channel, struct slice payload);

@@ -61,7 +61,8 @@ static struct error *take_lock(struct cgs *cgs)
 	}
 }
 
-/* A process that is in no decision has written nothing, and one that the cluster recovered is off.
+/*
+ * A process that is in no decision has written nothing, and one that the cluster recovered is off.
  */
 static bool may_replace(const struct census *census, instance_id self)
 {

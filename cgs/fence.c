@@ -136,7 +136,8 @@ static enum proof pursue(struct cgs *cgs, instance_id victim)
 	enum proof proof = census_proof(cgs->census, victim, generation);
 
 	if (fencing->generation != generation) {
-		/* An agent that is still at work on an earlier process proves nothing of this one.
+		/*
+		 * An agent that is still at work on an earlier process proves nothing of this one.
 		 */
 		if (fencing->agent_runs || record->generation != generation)
 			return proof;

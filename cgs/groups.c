@@ -2,6 +2,7 @@
 #include "cgs/groups.h"
 
 #include "cgs/state.h"
+#include "common/protobuf.h"
 #include "common/view.h"
 #include "interconnect.pb-c.h"
 
@@ -64,8 +65,7 @@ static void announce(struct cgs *cgs)
 	}
 	list.n_registrations = roster->count;
 	list.registrations = pointers;
-	interconnect__registrations__pack(
-		&list, bytes_extend(&packed, interconnect__registrations__get_packed_size(&list)));
+	message_pack(&list.base, &packed);
 	cgs_multicast(cgs, ~instance_bit(cgs->self), cgs_incarnation(cgs), CGS_CHANNEL_GROUPS,
 		      bytes_slice(&packed));
 	bytes_destroy(&packed);

@@ -7,6 +7,7 @@
 #include <openssl/hmac.h>
 
 #include "cgs/state.h"
+#include "common/protobuf.h"
 #include "interconnect.pb-c.h"
 
 #define PREAMBLE_SIZE 8
@@ -72,9 +73,7 @@ static struct error *send_hello(struct greeting *greeting)
 	hello.heartbeat_timeout = (uint32_t)cgs->parameters->heartbeat_timeout;
 	hello.tls = cgs->parameters->interconnect_tls;
 	hello.nonce = (ProtobufCBinaryData){sizeof(nonce), nonce};
-	interconnect__hello__pack(
-		&hello,
-		bytes_extend(&greeting->ours, interconnect__hello__get_packed_size(&hello)));
+	message_pack(&hello.base, &greeting->ours);
 	return send_frame(greeting, FRAME_HELLO, bytes_slice(&greeting->ours));
 }
 

@@ -72,7 +72,8 @@ static void on_announcement(cpg_handle_t handle, const struct cpg_name *group, u
 
 	if (!instance_is_valid(instance))
 		return;
-	/* A second process of one number will fail to claim the slot, and must not hide the first.
+	/*
+	 * A second process of one number will fail to claim the slot, and must not hide the first.
 	 */
 	if (!instance_set_has(corosync->announced, instance))
 		corosync->addresses[instance] = (struct cpg_address){.nodeid = node, .pid = pid};

@@ -9,7 +9,8 @@
 /* A long call adds no chunk while this much is queued, so lock traffic is never far behind. */
 #define ROOM (256 * KIB)
 
-/* With the peer's latch held, and `writing` set by the caller. Returns false if the socket is full.
+/*
+ * With the peer's latch held, and `writing` set by the caller. Returns false if the socket is full.
  */
 static bool write_queued(struct peer *peer, struct link *link)
 {

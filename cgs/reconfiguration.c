@@ -161,7 +161,8 @@ static struct error *reconfigure_until_failure(struct cgs *cgs)
 	return cgs_stopped_error();
 }
 
-/* The layers above stop before cgs does. A hook that meets that is no reason not to leave cleanly.
+/*
+ * The layers above stop before cgs does. A hook that meets that is no reason not to leave cleanly.
  */
 struct error *reconfigure_for_ever(struct cgs *cgs)
 {

@@ -198,11 +198,6 @@ void socket_watch_hangup(struct socket *socket, struct task *task)
 	socket->operations->watch_hangup(socket, task);
 }
 
-bool socket_has_hung_up(struct socket *socket)
-{
-	return socket->operations->has_hung_up(socket);
-}
-
 void socket_leave_worker(struct socket *socket)
 {
 	if (socket->operations->leave_worker)

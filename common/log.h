@@ -9,7 +9,8 @@
 PRINTF_LIKE(1, 2) void log_info(const char *format, ...);
 PRINTF_LIKE(1, 2) void log_warning(const char *format, ...);
 PRINTF_LIKE(1, 2) void log_error(const char *format, ...);
-/* Logs "<context>: <message>" with the code, detail and hint, and frees the error. NULL is quiet.
+/*
+ * Logs "<context>: <message>" with the code, detail and hint, and frees the error. NULL is quiet.
  */
 PRINTF_LIKE(2, 3) void log_and_free(struct error *error, const char *format, ...);
 

@@ -27,7 +27,6 @@ struct socket_operations {
 				   size_t *written);
 	struct error *(*wait_writable)(struct socket *socket, const struct wait *wait);
 	void (*watch_hangup)(struct socket *socket, struct task *task);
-	bool (*has_hung_up)(struct socket *socket);
 	void (*shutdown)(struct socket *socket);
 	void (*close)(struct socket *socket);
 	void (*leave_worker)(struct socket *socket); /* optional */
@@ -67,7 +66,6 @@ MUST_USE struct error *socket_wait_writable(struct socket *socket, const struct 
  * unread bytes may remain. NULL ends the watch. It costs no system call.
  */
 void socket_watch_hangup(struct socket *socket, struct task *task);
-bool socket_has_hung_up(struct socket *socket);
 
 /* Before it is handed to a task of another worker, so that its events go there. */
 void socket_leave_worker(struct socket *socket);

@@ -51,8 +51,6 @@ size_t task_stack_left(void);
 
 /* Pointers that a layer keeps for each task. They start as NULL. */
 enum task_slot {
-	TASK_SLOT_PINS,
-	TASK_SLOT_SESSION,
 	TASK_SLOT_CONNECTION,
 	TASK_SLOT_COUNT
 };

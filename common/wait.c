@@ -164,16 +164,6 @@ void mutex_lock(struct mutex *mutex, enum wait_event event)
 	latch_release(&mutex->latch);
 }
 
-bool mutex_try_lock(struct mutex *mutex)
-{
-	latch_acquire(&mutex->latch);
-	bool was_free = !mutex->owner;
-	if (was_free)
-		mutex->owner = this_task();
-	latch_release(&mutex->latch);
-	return was_free;
-}
-
 void mutex_unlock(struct mutex *mutex)
 {
 	latch_acquire(&mutex->latch);

@@ -70,6 +70,5 @@ struct mutex {
 };
 
 void mutex_lock(struct mutex *mutex, enum wait_event event);
-MUST_USE bool mutex_try_lock(struct mutex *mutex);
 void mutex_unlock(struct mutex *mutex);
 bool mutex_is_mine(struct mutex *mutex);

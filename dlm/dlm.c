@@ -250,15 +250,6 @@ bool dlm_convert_down_from(struct dlm *dlm, struct dlm_lock *lock, enum lock_mod
 	return unchanged;
 }
 
-bool dlm_cancel(struct dlm *dlm, struct dlm_lock *lock)
-{
-	struct partition *partition = partition_enter(dlm, lock->name);
-	bool withdrawn = owner_cancel(&partition->table, lock);
-
-	partition_leave(partition);
-	return withdrawn;
-}
-
 void dlm_release(struct dlm *dlm, struct dlm_lock *lock)
 {
 	struct partition *partition = partition_enter(dlm, lock->name);

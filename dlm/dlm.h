@@ -15,7 +15,7 @@
  *
  * Reconfiguration
  *   Held locks stay held. Ordinary requests, no-wait ones too, are answered after the thaw; block
- *   locks thaw before enqueues do. Converting down, cancelling and releasing always work.
+ *   locks thaw before enqueues do. Converting down and releasing always work.
  *
  * Every grant arrives after the local SCN clock has passed that of each holder that gave way.
  */
@@ -111,7 +111,7 @@ void dlm_lock_init(struct dlm_lock *lock, struct resource_name name,
 
 /*
  * Requests the lock, or converts it up, to the join of `mode` and what it holds. `flags` are
- * dlm_flags. A lock has at most one request at a time: await the AAST, or cancel, before the next.
+ * of enum dlm_flag. A lock has at most one request at a time: await the AAST before the next.
  */
 void dlm_request(struct dlm *dlm, struct dlm_lock *lock, enum lock_mode mode, unsigned flags);
 
@@ -125,9 +125,6 @@ void dlm_request(struct dlm *dlm, struct dlm_lock *lock, enum lock_mode mode, un
 void dlm_convert_down(struct dlm *dlm, struct dlm_lock *lock, enum lock_mode mode);
 bool dlm_convert_down_from(struct dlm *dlm, struct dlm_lock *lock, enum lock_mode from,
 			   enum lock_mode mode);
-
-/* Withdraws the request. True: no AAST will come. False: none was pending; its AAST has run. */
-bool dlm_cancel(struct dlm *dlm, struct dlm_lock *lock);
 
 /*
  * Gives up the lock and any request; harmless if there is neither. On return no callback is

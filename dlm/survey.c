@@ -19,7 +19,7 @@ void survey_add(struct survey *survey, const struct lock_state *lock, const char
 		(struct survey_entry){*lock, statement && *statement ? xstrdup(statement) : NULL};
 }
 
-void survey_add_resource(struct survey *survey, const struct resource *resource)
+static void survey_add_resource(struct survey *survey, const struct resource *resource)
 {
 	LIST_FOR_EACH(claim, &resource->granted, struct claim, link)
 		survey_add(survey, &claim->lock, NULL);

@@ -20,7 +20,6 @@ struct survey {
 void survey_destroy(struct survey *survey);
 /* Copies both. `statement` may be NULL. */
 void survey_add(struct survey *survey, const struct lock_state *lock, const char *statement);
-void survey_add_resource(struct survey *survey, const struct resource *resource);
 /* Adds the contended resources that the table masters. A frozen one has no settled queue. */
 void survey_add_table(struct survey *survey, const struct lock_table *table, bool blocks_too);
 

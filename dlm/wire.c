@@ -1,6 +1,7 @@
 #include "dlm/wire.h"
 
 #include "common/arena.h"
+#include "common/protobuf.h"
 #include "lock_messages.pb-c.h"
 
 static void *allocate(void *arena, size_t size)
@@ -10,12 +11,6 @@ static void *allocate(void *arena, size_t size)
 
 static void leave_to_arena(void *arena, void *memory)
 {
-}
-
-static void append_packed(const ProtobufCMessage *message, struct bytes *out)
-{
-	protobuf_c_message_pack(message,
-				bytes_extend(out, protobuf_c_message_get_packed_size(message)));
 }
 
 static void encode_lock(const struct lock_state *lock, Wire__Lock *wire)
@@ -73,7 +68,7 @@ void wire_encode_message(const struct lock_message *message, struct bytes *out)
 		wire.value.len = LOCK_VALUE_SIZE;
 		wire.dubious = message->value.dubious;
 	}
-	append_packed(&wire.base, out);
+	message_pack(&wire.base, out);
 }
 
 static bool decode_message(const Wire__LockMessage *wire, struct lock_message *message)
@@ -125,7 +120,7 @@ void wire_encode_survey(enum survey_question question, const struct survey *surv
 		encode_lock(&entry->lock, wire.locks[i]);
 		wire.statements[i] = entry->statement ? entry->statement : "";
 	}
-	append_packed(&wire.base, out);
+	message_pack(&wire.base, out);
 	arena_destroy(&arena);
 }
 

@@ -5,13 +5,6 @@
 /* cgs_wait_stable() would wait for as long as a fence lacks its proof, and cannot be cancelled. */
 #define SETTLE_POLL (10 * MILLISECOND)
 
-void call_pack(const ProtobufCMessage *message, struct bytes *packed)
-{
-	size_t size = protobuf_c_message_get_packed_size(message);
-
-	protobuf_c_message_pack(message, bytes_extend(packed, size));
-}
-
 struct error *call_unpack(const ProtobufCMessageDescriptor *type, struct slice packed,
 			  ProtobufCMessage **message)
 {
@@ -69,7 +62,7 @@ struct error *call_member(struct cgs *cgs, nanoseconds patience, instance_id mem
 	bool answered = false;
 
 	*reply = NULL;
-	call_pack(request, &packed);
+	message_pack(request, &packed);
 	struct error *error = call_until_answered(cgs, patience, member, service,
 						  bytes_slice(&packed), &answer, &answered);
 

@@ -1,14 +1,12 @@
 /* Calls to another instance on behalf of a session, with the messages of messages.proto. */
 #pragma once
 
-#include <protobuf-c/protobuf-c.h>
-
 #include "cgs/cgs.h"
 #include "common/clock.h"
+#include "common/protobuf.h"
 
 #define SETTLE_PATIENCE (3 * SECOND)
 
-void call_pack(const ProtobufCMessage *message, struct bytes *packed);
 /* Free the message with protobuf_c_message_free_unpacked(). */
 MUST_USE struct error *call_unpack(const ProtobufCMessageDescriptor *type, struct slice packed,
 				   ProtobufCMessage **message);

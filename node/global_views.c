@@ -54,7 +54,7 @@ static void encode_view(const struct view *view, struct bytes *answer)
 	reply.texts = binary_of(&encoder.texts);
 	reply.numbers = (void *)encoder.numbers.data;
 	reply.n_numbers = encoder.numbers.size / sizeof(int64_t);
-	call_pack(&reply.base, answer);
+	message_pack(&reply.base, answer);
 	bytes_destroy(&types);
 	bytes_destroy(&encoder.nulls);
 	bytes_destroy(&encoder.numbers);

@@ -129,7 +129,7 @@ static struct error *on_signal(void *context, const struct cgs_message *message,
 	TRY(call_unpack(&node__signal_request__descriptor, message->payload, &request));
 	reply.found = signal_here(context, (Node__SignalRequest *)request);
 	protobuf_c_message_free_unpacked(request, NULL);
-	call_pack(&reply.base, answer);
+	message_pack(&reply.base, answer);
 	return NULL;
 }
 

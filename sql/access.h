@@ -35,7 +35,8 @@ bool user_is_administrator(const struct edition *edition, const char *user);
 unsigned user_privileges(const struct edition *edition, const char *user,
 			 const struct object *object);
 
-/* A session outlives the user that it logged in as, but its rights do not. The rest include this.
+/*
+ * A session outlives the user that it logged in as, but its rights do not. The rest include this.
  */
 MUST_USE struct error *require_same_user(const struct sql_session *session);
 

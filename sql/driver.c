@@ -3,6 +3,7 @@
 #include "common/statistics.h"
 #include "common/task.h"
 #include "sql/portal.h"
+#include "sql/types/text.h"
 
 /* A larger buffer for rows is freed after its statement. */
 #define KEPT_ROW_BUFFER (64 * KIB)
@@ -228,11 +229,7 @@ static struct error *run_part(struct sql_session *session, struct slice text, bo
 
 static int count_characters(const uint8_t *from, const uint8_t *to)
 {
-	int count = 0;
-
-	for (; from < to; from++)
-		count += (*from & 0xc0) != 0x80;
-	return count;
+	return (int)text_length(value_bytes(from, (size_t)(to - from)));
 }
 
 /* Each statement is compiled on its own, once those before it have run, and so may be shared. */

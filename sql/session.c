@@ -4,13 +4,12 @@
 #include "common/memory.h"
 #include "common/task.h"
 #include "sql/catalog/catalog.h"
+#include "sql/parser/limits.h"
 #include "sql/portal.h"
 
 static struct error *check_interrupts(void *session)
 {
-	task_yield_if_long();
-	TRY(memory_check());
-	return task_check_interrupt();
+	return yield_and_check();
 }
 
 struct error *sql_find_verifier(struct sql *sql, const char *user, char **verifier)

@@ -42,7 +42,8 @@ struct sql_cluster {
 				   struct view_sink *sink);
 	/* The instances whose rows make up a GV$ view. */
 	instance_set (*members)(void *context);
-	/* Cancels the statement of a session on any instance, or ends it. A `serial` of 0 is any.
+	/*
+	 * Cancels the statement of a session on any instance, or ends it. A `serial` of 0 is any.
 	 */
 	struct error *(*signal_session)(void *context, uint32_t sid, uint32_t serial,
 					bool terminate, bool *found);

@@ -47,7 +47,8 @@ MUST_USE struct error *lock_table(struct sql_session *session, const struct rela
 MUST_USE struct error *lock_dependencies(struct sql_session *session,
 					 const struct resolver *resolver);
 
-/* Pins a table as a query would, and gives a reference to it as it then is, or NULL if it is gone.
+/*
+ * Pins a table as a query would, and gives a reference to it as it then is, or NULL if it is gone.
  */
 MUST_USE struct error *pin_table(struct sql_session *session, uint32_t id, struct object **table);
 

@@ -1,4 +1,5 @@
-/* The parts of the engine, for its own modules. Each part is private to the module that names it.
+/*
+ * The parts of the engine, for its own modules. Each part is private to the module that names it.
  */
 #pragma once
 

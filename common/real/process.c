@@ -105,7 +105,8 @@ struct error *real_kill(struct env *env, const struct process_identity *process)
 		return errno == ESRCH
 			       ? NULL
 			       : error_from_errno(errno, "could not find process %d", process->pid);
-	/* The handle names one process for good, so a check made after opening it cannot go stale.
+	/*
+	 * The handle names one process for good, so a check made after opening it cannot go stale.
 	 */
 	snprintf(name, sizeof(name), "%d", process->pid);
 	if (read_start_time(name, &start_time) && start_time == process->start_time &&

@@ -206,11 +206,6 @@ static void real_watch_hangup(struct socket *socket, struct task *task)
 	latch_release(&real->latch);
 }
 
-static bool real_has_hung_up(struct socket *socket)
-{
-	return real_of(socket)->hung_up || poll_for_hangup(real_of(socket)->descriptor);
-}
-
 static void real_shutdown(struct socket *socket)
 {
 	struct real_socket *real = real_of(socket);
@@ -253,7 +248,6 @@ static const struct socket_operations real_socket_operations = {
 	.try_write = real_try_write,
 	.wait_writable = real_wait_writable,
 	.watch_hangup = real_watch_hangup,
-	.has_hung_up = real_has_hung_up,
 	.shutdown = real_shutdown,
 	.close = real_close,
 	.leave_worker = real_leave_worker,

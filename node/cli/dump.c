@@ -1,4 +1,5 @@
-/* `paraserv dump`: a block or a stretch of redo, as the image holds it. The cluster may be running.
+/*
+ * `paraserv dump`: a block or a stretch of redo, as the image holds it. The cluster may be running.
  */
 #include <ctype.h>
 #include <inttypes.h>

@@ -4,7 +4,6 @@
 #include "common/statistics.h"
 #include "node/protocol/connection.h"
 
-#define NULL_LENGTH UINT32_MAX
 /* Clients refuse a message whose length does not fit a signed 32-bit number. */
 #define ROW_MAX (2 * GIB - MIB)
 
@@ -184,7 +183,8 @@ static struct error *read_copy_data(struct sql_client *client, struct slice *dat
 	struct message message;
 
 	*data = slice_of(NULL, 0);
-	/* libpq sends a Sync behind every Execute, before it can know that the command is a COPY.
+	/*
+	 * libpq sends a Sync behind every Execute, before it can know that the command is a COPY.
 	 */
 	do {
 		task_yield_if_long();

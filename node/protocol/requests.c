@@ -3,8 +3,6 @@
 #include "common/statistics.h"
 #include "node/protocol/connection.h"
 
-#define NULL_LENGTH UINT32_MAX
-
 /* An error of the protocol fails the transaction like one of SQL. */
 static struct error *refuse(struct connection *connection, struct error *error)
 {

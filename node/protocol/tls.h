@@ -1,4 +1,5 @@
-/* TLS for clients, as a filter between buffers: it does no I/O on the connection and never waits.
+/*
+ * TLS for clients, as a filter between buffers: it does no I/O on the connection and never waits.
  */
 #pragma once
 

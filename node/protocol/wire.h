@@ -11,6 +11,8 @@
 #include "common/net.h"
 #include "node/protocol/tls.h"
 
+#define NULL_LENGTH UINT32_MAX /* in place of the length of a value */
+
 struct wire {
 	struct socket *socket;
 	struct tls *tls;      /* NULL unless encrypted. The wire owns it */

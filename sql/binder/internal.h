@@ -92,7 +92,8 @@ struct scope *scope_open(struct binder *binder, struct scope *parent);
 /* The same scope with only the items from `first` on. */
 struct scope *scope_narrowed(const struct scope *scope, size_t first);
 void scope_set_clause(struct scope *scope, const char *clause, unsigned allowed, bool is_searching);
-/* The item's columns are the source's, named and typed like `columns`; unnamed ones are left out.
+/*
+ * The item's columns are the source's, named and typed like `columns`; unnamed ones are left out.
  */
 struct scope_item *scope_add_source(struct scope *scope, struct source *source,
 				    const struct output *columns);

@@ -227,7 +227,8 @@ struct query {
 	size_t set_call_count;
 	struct expression *ordinality;
 
-	/* Output N goes to slot first_output + N. Those past `column_count` are only for sorting.
+	/*
+	 * Output N goes to slot first_output + N. Those past `column_count` are only for sorting.
 	 */
 	struct output *outputs;
 	size_t output_count;
@@ -285,7 +286,8 @@ struct statement {
 	size_t virtual_count;
 	type_oid *parameter_types;
 	size_t parameter_count;
-	/* For each literal of the shape: its text if the plan holds for that alone, else no data.
+	/*
+	 * For each literal of the shape: its text if the plan holds for that alone, else no data.
 	 */
 	struct slice *pinned;
 	size_t literal_count;

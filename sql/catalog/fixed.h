@@ -105,10 +105,16 @@ struct function_table sequence_functions(void);
 struct function_table routine_functions(void);
 struct function_table driver_functions(void);
 struct function_table privilege_functions(void);
+struct function_table lock_functions(void);
 
 static inline struct value value_from_wall(int64_t microseconds)
 {
 	return value_integer(timestamp_from_unix(microseconds));
+}
+
+static inline const char *xid_as_text(struct arena *arena, struct xid xid)
+{
+	return arena_printf(arena, "%u.%u.%u", xid.segment, xid.slot, xid.sequence);
 }
 
 static inline struct sql_session *session_of(const struct call *call)

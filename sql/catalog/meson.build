@@ -4,6 +4,7 @@ sql_sources += files(
   'dynamic_views.c',
   'fixed.c',
   'information_schema.c',
+  'lock_functions.c',
   'locked_objects.c',
   'object_names.c',
   'pg_catalog.c',

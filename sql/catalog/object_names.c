@@ -2,6 +2,7 @@
 #include "sql/catalog/catalog.h"
 #include "sql/catalog/fixed.h"
 #include "sql/parser/lexer.h"
+#include "sql/types/text.h"
 
 static const struct schema schemas[] = {
 	{CATALOG_SCHEMA_ID, SYSTEM_SCHEMA},
@@ -48,7 +49,7 @@ static bool read_name(struct slice text, struct token token, char name[NAME_MAX_
 		name[size++] =
 			(char)(!is_quoted && byte >= 'A' && byte <= 'Z' ? byte - 'A' + 'a' : byte);
 	}
-	for (; size > 0 && at < token.end && (text.data[at] & 0xc0) == 0x80; at--)
+	for (; size > 0 && at < token.end && utf8_continues(text.data[at]); at--)
 		size--;
 	name[size] = '\0';
 	return true;

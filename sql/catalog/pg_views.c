@@ -117,9 +117,7 @@ static struct error *read_prepared_transactions(struct row_collector *rows)
 
 	TRY(prepared_list(rows->session->sql->engine, rows->arena, &list, &count));
 	for (size_t i = 0; i < count; i++)
-		ADD_ROW(rows,
-			value_string(arena_printf(rows->arena, "%u.%u.%u", list[i].xid.segment,
-						  list[i].xid.slot, list[i].xid.sequence)),
+		ADD_ROW(rows, value_string(xid_as_text(rows->arena, list[i].xid)),
 			value_string(list[i].gid), value_from_wall(list[i].prepared_at),
 			value_string(list[i].owner), value_string(DATABASE_NAME));
 	return NULL;

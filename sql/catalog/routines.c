@@ -22,15 +22,6 @@ static const struct function *function_at(const struct sql_session *session, siz
 	return place < table->count ? &table->functions[place] : NULL;
 }
 
-static size_t argument_count(const struct function *function)
-{
-	size_t count = 0;
-
-	while (count < FUNCTION_MAX_DECLARED && function->arguments[count] != TYPE_INVALID)
-		count++;
-	return count;
-}
-
 static uint32_t schema_of(const struct function *function)
 {
 	return function->schema ? schema_id(function->schema) : CATALOG_SCHEMA_ID;
@@ -47,7 +38,7 @@ struct error *read_routines(struct row_collector *rows)
 
 	for (size_t place = 0; (function = function_at(rows->session, place)); place++) {
 		struct value types[FUNCTION_MAX_DECLARED], vector;
-		size_t count = argument_count(function);
+		size_t count = function_declared_count(function);
 
 		if (is_operator(function) || !schema_of(function))
 			continue;
@@ -146,7 +137,7 @@ static struct error *result_text(const struct call *call, struct value *result)
 static struct error *arguments_text(const struct call *call, struct value *result)
 {
 	const struct function *function = function_of(call);
-	size_t count = function ? argument_count(function) : 0;
+	size_t count = function ? function_declared_count(function) : 0;
 	const char *text = function ? "" : NULL;
 
 	for (size_t i = 0; i < count; i++)
@@ -162,8 +153,6 @@ static struct error *is_visible(const struct call *call, struct value *result)
 	*result = function_of(call) ? value_boolean(!function_of(call)->schema) : value_null();
 	return NULL;
 }
-
-#define STABLE .volatility = VOLATILITY_STABLE
 
 static const struct function functions[] = {
 	{"pg_get_function_result", TYPE_TEXT, {TYPE_OID}, result_text, STABLE},

@@ -121,8 +121,6 @@ static struct error *set_value(const struct call *call, struct value *result)
 	return NULL;
 }
 
-#define VOLATILE .volatility = VOLATILITY_VOLATILE
-
 /* clang-format off */
 #define NAMED_BY(type) \
 	{"nextval", TYPE_INT8, {type}, next_value, VOLATILE}, \

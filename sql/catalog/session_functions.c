@@ -112,9 +112,6 @@ static struct error *signal_backend(const struct call *call, struct value *resul
 	return NULL;
 }
 
-#define STABLE .volatility = VOLATILITY_STABLE
-#define VOLATILE .volatility = VOLATILITY_VOLATILE
-
 /* clang-format off */
 static const struct function functions[] = {
 	{"version", TYPE_TEXT, {0}, version},

@@ -46,7 +46,8 @@ command_body run_copy;
 /* system.c */
 command_body run_alter_system, run_checkpoint;
 struct function_table system_functions(void);
-/* The statement in a form that the parser takes, if it is an ALTER SYSTEM of ours; else `text`.
+/*
+ * The statement in a form that the parser takes, if it is an ALTER SYSTEM of ours; else `text`.
  */
 struct slice translate_alter_system(struct arena *arena, struct slice text);
 

@@ -133,7 +133,8 @@ static struct error *discard_all(struct sql_session *session)
 	return NULL;
 }
 
-/* Plans are the instance's, and a session has no temporary tables: those two leave nothing to do.
+/*
+ * Plans are the instance's, and a session has no temporary tables: those two leave nothing to do.
  */
 struct error *run_discard(struct sql_session *session, struct portal *portal,
 			  const PgQuery__Node *node)

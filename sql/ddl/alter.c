@@ -320,7 +320,8 @@ static struct error *run_command(struct ddl *ddl, struct change *table,
 	}
 }
 
-/* Whether the statement is about table_lock alone, which is all that a table without locks takes.
+/*
+ * Whether the statement is about table_lock alone, which is all that a table without locks takes.
  */
 static bool only_sets_table_lock(const PgQuery__AlterTableStmt *statement)
 {

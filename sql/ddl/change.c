@@ -1,6 +1,7 @@
 #include "sql/ddl/change.h"
 
 #include "sql/dictionary/sequence.h"
+#include "sql/types/text.h"
 
 static struct object *keep(struct ddl *ddl, struct object *object, bool must_stay_current)
 {
@@ -204,9 +205,7 @@ struct error *ddl_check_new_name(struct ddl *ddl, const PgQuery__RangeVar *name,
 /* Shortens to a whole character. */
 static int whole_characters(const char *text, size_t size)
 {
-	while (size > 0 && ((unsigned char)text[size] & 0xc0) == 0x80)
-		size--;
-	return (int)size;
+	return (int)text_clip(value_string(text), size).size;
 }
 
 static char *join_name(struct arena *arena, const char *table, const char *columns,

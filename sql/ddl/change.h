@@ -93,7 +93,8 @@ void ddl_rely_on(struct ddl *ddl, struct object *object);
 
 /* Creating */
 
-/* Checks the schema and the name of a new object. With `if_not_exists`, a notice may set `exists`.
+/*
+ * Checks the schema and the name of a new object. With `if_not_exists`, a notice may set `exists`.
  */
 MUST_USE struct error *ddl_check_new_name(struct ddl *ddl, const PgQuery__RangeVar *name,
 					  bool if_not_exists, bool *exists);

@@ -2,8 +2,6 @@
 #include "sql/binder/type_name.h"
 #include "sql/ddl/statements.h"
 
-#define CONSTRAINT(kind) PG_QUERY__CONSTR_TYPE__CONSTR_##kind
-
 struct error *check_column_type(const char *column, type_oid type)
 {
 	char category = type_get(type)->category;

@@ -2,8 +2,6 @@
 #include "sql/ddl/statements.h"
 #include "storage/engine.h"
 
-#define CONSTRAINT(kind) PG_QUERY__CONSTR_TYPE__CONSTR_##kind
-
 /* NOT NULL */
 
 struct null_search {

@@ -6,7 +6,6 @@
 #include "sql/dictionary/sweeper.h"
 
 #define NODE(kind) PG_QUERY__NODE__NODE_##kind
-#define OBJECT(type) PG_QUERY__OBJECT_TYPE__OBJECT_##type
 #define ANY_OBJECT PG_QUERY__OBJECT_TYPE__OBJECT_TYPE_UNDEFINED
 
 static const struct {

@@ -2,8 +2,6 @@
 #include "sql/ddl/statements.h"
 #include "sql/dictionary/sequence.h"
 
-#define OBJECT(type) PG_QUERY__OBJECT_TYPE__OBJECT_##type
-
 struct error *drop_object(struct ddl *ddl, struct change *change)
 {
 	const Stored__Object *definition = change->definition;

@@ -1,4 +1,5 @@
-/* Adding foreign keys, and keeping other DDL from breaking them. The child's definition has them.
+/*
+ * Adding foreign keys, and keeping other DDL from breaking them. The child's definition has them.
  */
 #include "sql/foreign_keys.h"
 

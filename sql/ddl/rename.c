@@ -1,8 +1,6 @@
 /* ALTER ... RENAME, of a relation, a column or a constraint. */
 #include "sql/ddl/statements.h"
 
-#define OBJECT(type) PG_QUERY__OBJECT_TYPE__OBJECT_##type
-
 static struct error *rename_column(struct ddl *ddl, Stored__Object *table, const char *name,
 				   char *new_name)
 {

@@ -4,6 +4,9 @@
 #include "sql/ddl/change.h"
 #include "sql/executor/executor.h"
 
+#define CONSTRAINT(kind) PG_QUERY__CONSTR_TYPE__CONSTR_##kind
+#define OBJECT(type) PG_QUERY__OBJECT_TYPE__OBJECT_##type
+
 /* table.c */
 ddl_body create_table, create_table_as, truncate_tables;
 MUST_USE struct error *set_table_option(struct ddl *ddl, struct change *table,

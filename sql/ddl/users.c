@@ -63,7 +63,8 @@ static struct error *set_attribute(struct ddl *ddl, Stored__Object *user,
 
 	bool is_superuser = strcmp(name, "superuser") == 0;
 	if (!is_superuser && strcmp(name, "canlogin") != 0) {
-		/* All the others are accepted as every user has them: INHERIT, and NO for the rest.
+		/*
+		 * All the others are accepted as every user has them: INHERIT, and NO for the rest.
 		 */
 		if (value == (strcmp(name, "inherit") == 0))
 			return NULL;

@@ -10,12 +10,12 @@
 #include "common/arena.h"
 #include "definition.pb-c.h"
 #include "sql/dictionary/relation.h"
+#include "sql/types/text.h"
 #include "storage/btree/btree.h"
 
 #define USER_SCHEMA "public"
 /* It also has dual, the dba_ views and V$, and so answers to "sys" too. */
 #define SYSTEM_SCHEMA "pg_catalog"
-#define NAME_MAX_SIZE 63
 
 /* Fixed relations have the ids from here on. */
 #define FIRST_FIXED_ID 0x7fff0000u

@@ -10,7 +10,8 @@
 
 #define SEQUENCE_LOCK(id) RESOURCE("SQ", id, 0)
 
-/* The default of a serial or identity column. It has the sequence's id, which no renaming changes.
+/*
+ * The default of a serial or identity column. It has the sequence's id, which no renaming changes.
  */
 #define OWN_SEQUENCE_DEFAULT "nextval(%u::oid)"
 

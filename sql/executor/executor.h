@@ -35,7 +35,8 @@ struct execution_request {
 	void *observer;
 };
 
-/* Does not wait. It fails if a literal is not valid for its type; there is then nothing to close.
+/*
+ * Does not wait. It fails if a literal is not valid for its type; there is then nothing to close.
  */
 MUST_USE struct error *execution_open(const struct execution_request *request,
 				      struct execution **execution);

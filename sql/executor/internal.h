@@ -18,7 +18,8 @@ struct execution {
 	struct arena *arena; /* lasts as long as the execution */
 	struct snapshot snapshot;
 	struct value *slots;
-	/* The context's arena is `scratch`. Whoever uses it releases what it took before returning.
+	/*
+	 * The context's arena is `scratch`. Whoever uses it releases what it took before returning.
 	 */
 	struct call_context context;
 	struct arena scratch;

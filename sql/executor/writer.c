@@ -1,6 +1,7 @@
 #include "sql/executor/writer.h"
 
 #include "sql/executor/index_key.h"
+#include "sql/types/text.h"
 
 #define ARENA_SIZE (2 * KIB)
 #define BATCH_ROWS 1024
@@ -45,10 +46,8 @@ static struct error *with_failing_row(struct writer *writer, struct error *error
 			writer->row[i].is_null
 				? value_string("null")
 				: value_to_text(&writer->context, column->type, writer->row[i]);
-		size_t size = MIN(value.size, SHOWN_BYTES);
+		size_t size = text_clip(value, SHOWN_BYTES).size;
 
-		while (size < value.size && (value.data[size] & 0xc0) == 0x80)
-			size--;
 		bytes_printf(&text, "%s%.*s%s", text.size ? ", " : "", (int)size, value.text,
 			     size < value.size ? "..." : "");
 	}

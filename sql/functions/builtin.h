@@ -11,8 +11,6 @@
 
 #define FUNCTION_TABLE(name, rows) const struct function_table name = {rows, ARRAY_SIZE(rows)}
 
-#define STABLE .volatility = VOLATILITY_STABLE
-#define VOLATILE .volatility = VOLATILITY_VOLATILE
 #define RETURNS_SET(body) .kind = FUNCTION_SET, .next = (body)
 
 /* X(…, left, right, the wider of the two) for each pair of integer types. */

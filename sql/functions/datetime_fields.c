@@ -190,7 +190,8 @@ FUNCTION(date_part)
 	    !numeric_small_digits(*result, &microseconds))
 		return give(result, value_real(numeric_to_double(*result)));
 
-	/* PostgreSQL divides the whole seconds and the rest apart, which shows in the last digit.
+	/*
+	 * PostgreSQL divides the whole seconds and the rest apart, which shows in the last digit.
 	 */
 	double length = (double)time_unit_microseconds(unit);
 	int64_t rest = microseconds % MICROS_PER_SECOND;

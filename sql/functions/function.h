@@ -77,7 +77,7 @@ typedef struct error *set_body(const struct call *call, struct set_state *state,
  * One row of a table of functions. The first four fields are given by position:
  *
  *	{"request", TYPE_INT4, {TYPE_INT4, TYPE_INT4}, request, .schema = "dbms_lock",
- *	 .volatility = VOLATILITY_VOLATILE, .names = (const char *const[]){"id", "lockmode"},
+ *	 VOLATILE, .names = (const char *const[]){"id", "lockmode"},
  *	 .defaults = (const char *const[]){NULL, "6"}},
  */
 struct function {
@@ -101,6 +101,19 @@ struct function {
 	aggregate_final_body *final;
 	set_body *next;
 };
+
+/* For the rows of such tables. */
+#define STABLE .volatility = VOLATILITY_STABLE
+#define VOLATILE .volatility = VOLATILITY_VOLATILE
+
+static inline size_t function_declared_count(const struct function *function)
+{
+	size_t count = 0;
+
+	while (count < FUNCTION_MAX_DECLARED && function->arguments[count] != TYPE_INVALID)
+		count++;
+	return count;
+}
 
 struct function_table {
 	const struct function *functions;
@@ -132,9 +145,6 @@ MUST_USE struct error *function_resolve(struct arena *arena, const struct functi
 /* `left` is TYPE_INVALID for a prefix operator, which then has one argument. */
 MUST_USE struct error *operator_resolve(struct arena *arena, const char *name, type_oid left,
 					type_oid right, const struct resolved_function **resolved);
-
-/* Whether some built-in aggregate has this name. */
-bool function_is_aggregate(const char *name);
 
 /* Lists the tables of built-in functions and operators; NULL past the last. */
 const struct function_table *function_table_at(size_t index);

@@ -70,7 +70,8 @@ static bool parse_layout(const char *at, struct layout *layout, struct bytes *be
 	return !*copy_punctuation(at, after) && count_digits(layout);
 }
 
-/* One character for each digit of the layout: spaces for leading zeroes, or # if it does not fit.
+/*
+ * One character for each digit of the layout: spaces for leading zeroes, or # if it does not fit.
  */
 static struct error *fill_digits(const struct call *call, const struct layout *layout,
 				 struct value number, char **digits, bool *is_negative)

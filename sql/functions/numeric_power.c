@@ -218,7 +218,8 @@ FUNCTION(natural_logarithm)
 	return real_store(call_arena(call), &real, scale, result);
 }
 
-/* Where an operand is NaN or infinite, double precision has the answer: 0, 1, NaN or an infinity.
+/*
+ * Where an operand is NaN or infinite, double precision has the answer: 0, 1, NaN or an infinity.
  */
 static struct error *give_limit(const struct call *call, double limit, struct value *result)
 {

@@ -27,21 +27,12 @@ struct binding {
 	type_oid element, array, compatible;
 };
 
-static size_t declared_count(const struct function *function)
-{
-	size_t count = 0;
-
-	while (count < FUNCTION_MAX_DECLARED && function->arguments[count] != TYPE_INVALID)
-		count++;
-	return count;
-}
-
 /* The parameter for the caller's argument, or one past the last. */
 static size_t find_place(const struct function *function, const struct function_request *request,
 			 size_t index)
 {
 	const char *name = request->names ? request->names[index] : NULL;
-	size_t count = declared_count(function);
+	size_t count = function_declared_count(function);
 
 	if (!name)
 		return MIN(index, count - function->is_variadic);
@@ -55,7 +46,7 @@ static size_t find_place(const struct function *function, const struct function_
 static bool match_arguments(const struct function_request *request, struct candidate *candidate)
 {
 	const struct function *function = candidate->function;
-	size_t count = declared_count(function);
+	size_t count = function_declared_count(function);
 	bool given[FUNCTION_MAX_DECLARED] = {false};
 
 	for (size_t i = 0; i < request->count; i++) {
@@ -324,7 +315,7 @@ static struct error *build(struct arena *arena, const struct function_request *r
 			   const struct candidate *chosen, const struct resolved_function **built)
 {
 	const struct function *function = chosen->function;
-	size_t count = MAX(declared_count(function), request->count);
+	size_t count = MAX(function_declared_count(function), request->count);
 	struct resolved_function *resolved = ARENA_NEW(arena, struct resolved_function);
 	type_oid *types = ARENA_ARRAY(arena, type_oid, count);
 	int *sources = ARENA_ARRAY(arena, int, count);

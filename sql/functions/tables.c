@@ -28,12 +28,3 @@ const struct function_table *function_table_at(size_t index)
 {
 	return index < ARRAY_SIZE(tables) ? tables[index] : NULL;
 }
-
-bool function_is_aggregate(const char *name)
-{
-	for (size_t i = 0; i < aggregate_functions.count; i++) {
-		if (strcmp(aggregate_functions.functions[i].name, name) == 0)
-			return true;
-	}
-	return false;
-}

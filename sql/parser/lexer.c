@@ -1,5 +1,7 @@
 #include "sql/parser/lexer.h"
 
+#include "sql/types/text.h"
+
 #define UNTERMINATED SIZE_MAX
 
 /* The byte at `position`, or 0 past the end. */
@@ -8,19 +10,9 @@ static uint8_t at(struct slice text, size_t position)
 	return position < text.size ? text.data[position] : 0;
 }
 
-static bool is_digit(uint8_t c)
-{
-	return c >= '0' && c <= '9';
-}
-
-static uint8_t to_lower(uint8_t c)
-{
-	return c >= 'A' && c <= 'Z' ? (uint8_t)(c - 'A' + 'a') : c;
-}
-
 static bool starts_word(uint8_t c)
 {
-	return (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '_' || c >= 0x80;
+	return is_letter(c) || c == '_' || c >= 0x80;
 }
 
 static bool continues_word(uint8_t c)

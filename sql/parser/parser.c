@@ -4,7 +4,7 @@
 
 #include "sql/parser/lexer.h"
 #include "sql/parser/limits.h"
-#include "sql/types/type.h"
+#include "sql/types/text.h"
 
 /*
  * The grammar takes no '#' in a name, but it takes any byte above 127. This one is never part of
@@ -206,11 +206,7 @@ struct error *deparse_expression(struct arena *arena, const PgQuery__Node *expre
 
 struct error *error_at_location(struct error *error, struct slice text, int location)
 {
-	int characters = 0;
-
 	if (!error || error->position || location < 0 || (size_t)location >= text.size)
 		return error;
-	for (int i = 0; i < location; i++)
-		characters += (text.data[i] & 0xc0) != 0x80;
-	return error_position(error, characters + 1);
+	return error_position(error, (int)text_length(value_bytes(text.data, location)) + 1);
 }

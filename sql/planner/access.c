@@ -114,7 +114,8 @@ static bool read_prefix_term(const struct search *search, struct expression *con
 	if (!types_comparable(source->relation->columns[term->column].type, TYPE_TEXT) ||
 	    !is_known_before(source, term->value))
 		return false;
-	/* A pattern that is computed, as '%' || $1 is, more often than not begins with a wildcard.
+	/*
+	 * A pattern that is computed, as '%' || $1 is, more often than not begins with a wildcard.
 	 */
 	if (!peek_value(&estimator, term->value, &pattern))
 		return expression_stripped(term->value)->kind == EXPRESSION_PARAMETER;

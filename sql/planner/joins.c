@@ -56,7 +56,8 @@ static item_set only(size_t item)
 	return (item_set)1 << item;
 }
 
-/* Whether WHERE drops every row in which the source's columns are NULL, as far as is plain to see.
+/*
+ * Whether WHERE drops every row in which the source's columns are NULL, as far as is plain to see.
  */
 static bool rejects_nulls(const struct block *block, const struct source *source)
 {
@@ -209,7 +210,8 @@ static struct expression_list both(struct planner *planner, struct expression_li
 	return list;
 }
 
-/* The share of pairs that meet an equality. With no statistics, it matches the smaller table's key.
+/*
+ * The share of pairs that meet an equality. With no statistics, it matches the smaller table's key.
  */
 static double share_of_equality(const struct block *block, const struct item *item,
 				struct expression *condition, struct expression *sides[2],
@@ -322,7 +324,8 @@ static struct error *complete_order(const struct block *block, size_t *order, st
 	return NULL;
 }
 
-/* The item with the fewest rows, or the most, of those that can come first and are not yet tried.
+/*
+ * The item with the fewest rows, or the most, of those that can come first and are not yet tried.
  */
 static bool next_start(const struct block *block, bool wants_most, item_set *tried, size_t *start)
 {

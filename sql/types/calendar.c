@@ -100,7 +100,7 @@ int128_t round_microseconds(int64_t microseconds, int digits)
 	return ((int128_t)microseconds + (microseconds < 0 ? -unit : unit) / 2) / unit * unit;
 }
 
-void append_seconds(struct bytes *out, int64_t microseconds)
+static void append_seconds(struct bytes *out, int64_t microseconds)
 {
 	append_decimal(out, microseconds / MICROS_PER_SECOND, 2);
 	if (microseconds % MICROS_PER_SECOND == 0)

@@ -85,8 +85,7 @@ codec_reader datetime_from_text;
 /* Reads the digits after a decimal point, and moves past them. */
 double scan_fraction(const char **cursor);
 
-/* "SS" or "SS.fff", and "HH:MM:SS.fff". */
-void append_seconds(struct bytes *out, int64_t microseconds);
+/* "HH:MM:SS" or "HH:MM:SS.fff". */
 void append_clock(struct bytes *out, uint64_t microseconds);
 /* "+HH", with minutes and seconds if there are any. */
 void append_zone_offset(struct bytes *out, int32_t offset);

@@ -34,9 +34,6 @@ extern const struct type_codec bool_codec, char_codec, integer_codec, oid_codec,
 	output_codec, bytea_codec, uuid_codec, date_codec, time_codec, timestamp_codec,
 	interval_codec, array_codec, vector_codec;
 
-/* value_from_text for text that is known to be valid. */
-MUST_USE struct error *convert_from_text(const struct conversion *how, struct value text,
-					 struct value *result);
 MUST_USE struct error *convert_to_typmod(const struct conversion *how, struct value value,
 					 struct value *result);
 

@@ -31,7 +31,8 @@ struct call_context {
 	const struct time_zone *time_zone;	 /* NULL is UTC */
 	struct call_cache *cache;		 /* needed for regular expressions and zone names */
 	const struct object_names *object_names; /* may be NULL */
-	/* Long computations call this now and then, to yield and to notice a cancel. May be NULL.
+	/*
+	 * Long computations call this now and then, to yield and to notice a cancel. May be NULL.
 	 */
 	struct error *(*check_interrupts)(void *session);
 	void *session; /* for the session's own functions and the hooks above */

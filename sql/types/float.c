@@ -74,7 +74,8 @@ static int shortest_digits(double real, bool is_single, char *digits)
 		(void)snprintf(digits, DIGITS_CAPACITY, "%#.*e", count - 1, real);
 		if (reads_back(digits, real, is_single))
 			break;
-		/* The gap above a power of two is twice that below, so the next digit up may fit.
+		/*
+		 * The gap above a power of two is twice that below, so the next digit up may fit.
 		 */
 		if (is_power_of_two && digits[count] < '9' && count > 1) {
 			digits[count]++;

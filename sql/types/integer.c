@@ -1,4 +1,5 @@
-/* The types held in a small integer: boolean, "char", the integers, oid, and the names of objects.
+/*
+ * The types held in a small integer: boolean, "char", the integers, oid, and the names of objects.
  */
 #include "sql/types/codec.h"
 #include "sql/types/text.h"

@@ -12,7 +12,6 @@ enum {
 	MARK_NULL_FIRST = 1,
 	MARK_VALUE = 2,
 	MARK_NULL_LAST = 3,
-	MARK_PAST = 0xFF
 };
 
 #define SIGN_BIT (UINT64_C(1) << 63)
@@ -150,18 +149,4 @@ void key_append(struct bytes *key, type_oid type, struct value value, unsigned o
 void key_append_not_null(struct bytes *key)
 {
 	bytes_append_byte(key, MARK_VALUE);
-}
-
-/*
- * The next string of bytes that the prefix does not start. Appending a high byte would not do: the
- * prefix may be a whole key, or end after a column's mark, and then any byte can follow it.
- */
-void key_append_past_prefix(struct bytes *key)
-{
-	while (key->size > 0 && key->data[key->size - 1] == 0xFF)
-		key->size--;
-	if (key->size == 0)
-		bytes_append_byte(key, MARK_PAST);
-	else
-		key->data[key->size - 1]++;
 }

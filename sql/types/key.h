@@ -24,10 +24,3 @@ void key_append(struct bytes *key, type_oid type, struct value value, unsigned o
  * end of a range such as `a > 5`.
  */
 void key_append_not_null(struct bytes *key);
-
-/*
- * Turns a prefix, which may be empty, in place into a bound above every key that starts with it and
- * not above any greater key. So `a = 5` is [prefix, past prefix), and `a > 5` starts at past
- * prefix.
- */
-void key_append_past_prefix(struct bytes *key);

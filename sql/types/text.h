@@ -1,4 +1,5 @@
-/* Helpers for text values, which are valid UTF-8. Case and classes are ASCII's, as in C collation.
+/*
+ * Helpers for text values, which are valid UTF-8. Case and classes are ASCII's, as in C collation.
  */
 #pragma once
 

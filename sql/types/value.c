@@ -85,8 +85,9 @@ struct error *convert_to_typmod(const struct conversion *how, struct value value
 	return NULL;
 }
 
-struct error *convert_from_text(const struct conversion *how, struct value text,
-				struct value *result)
+/* value_from_text for text that is known to be valid. */
+static struct error *convert_from_text(const struct conversion *how, struct value text,
+				       struct value *result)
 {
 	TRY(how->type->codec->from_text(how, text, result));
 	return convert_to_typmod(how, *result, result);

@@ -22,14 +22,6 @@ static void empty_cache(struct restore *restore)
 	hash_table_destroy(&restore->cache);
 }
 
-static int compare_transfers(const void *left, const void *right)
-{
-	block_address a = ((const struct block_transfer *)left)->address;
-	block_address b = ((const struct block_transfer *)right)->address;
-
-	return (a > b) - (a < b);
-}
-
 static struct error *write_cache(struct restore *restore)
 {
 	struct block_transfer *blocks = xcalloc(restore->cache.count + 1, sizeof(*blocks));
@@ -40,7 +32,7 @@ static struct error *write_cache(struct restore *restore)
 		if (cached->sound)
 			blocks[count++] = cached->block;
 	}
-	qsort(blocks, count, sizeof(*blocks), compare_transfers);
+	qsort(blocks, count, sizeof(*blocks), compare_addresses);
 	for (size_t done = 0; !error && done < count; done += BLOCK_CHUNK)
 		error = image_write_blocks(restore->image, blocks + done,
 					   MIN(BLOCK_CHUNK, count - done), WAIT_DATA_WRITE);

@@ -5,6 +5,7 @@
 #include "common/runtime.h"
 #include "common/task.h"
 #include "storage/btree/cursor.h"
+#include "storage/btree/entries.h"
 #include "storage/btree/grow.h"
 #include "storage/space/allocator.h"
 #include "storage/temporary/sorter.h"
@@ -16,7 +17,6 @@ struct build {
 	struct engine *engine;
 	const struct btree *tree;
 	const struct snapshot *snapshot;
-	struct arena scan;
 	struct arena scratch;
 	struct arena keys;
 	struct bytes batch; /* of struct entry */
@@ -58,7 +58,8 @@ static struct error *add_batch(struct build *build)
 	size_t count = build->batch.size / sizeof(*entries);
 	size_t sorted = 1;
 
-	/* Equal keys are in the order of the table's extents, which need not be that of addresses.
+	/*
+	 * Equal keys are in the order of the table's extents, which need not be that of addresses.
 	 */
 	while (sorted < count && compare_entries(&entries[sorted - 1], &entries[sorted]) < 0)
 		sorted++;
@@ -124,25 +125,15 @@ static struct error *add_sorted(struct build *build)
 	}
 }
 
+static struct error *add_row(void *build, struct entry entry)
+{
+	TRY(key_check_size(entry.key));
+	return add_entry(build, entry.key, entry.row);
+}
+
 static struct error *add_rows(struct build *build)
 {
-	const struct btree *tree = build->tree;
-	struct heap_scan *scan;
-	struct index_key key;
-	struct row row;
-
-	TRY(heap_scan_open(&tree->heap, build->snapshot, &build->scan, &scan));
-	for (;;) {
-		TRY(heap_scan_next(scan, &row));
-		if (!row.data.data)
-			break;
-		arena_reset(&build->scratch);
-		TRY(tree->key_of(tree->context, row.data, &build->scratch, &key));
-		if (!key.bytes.data)
-			continue;
-		TRY(key_check_size(key.bytes));
-		TRY(add_entry(build, key.bytes, row.address));
-	}
+	TRY(visit_table_entries(build->tree, build->snapshot, add_row, build));
 	if (build->is_sorting)
 		TRY(add_sorted(build));
 	return add_batch(build);
@@ -193,7 +184,6 @@ struct error *btree_build(const struct btree *tree, const struct snapshot *snaps
 		error = add_rows(&build);
 	if (!error && tree->unique)
 		error = find_duplicate(&build, arena, duplicate);
-	arena_destroy(&build.scan);
 	arena_destroy(&build.scratch);
 	arena_destroy(&build.keys);
 	bytes_destroy(&build.batch);

@@ -1,5 +1,6 @@
 /* Verifies an index: each level from left to right, and then the entries against the table. */
 #include "common/task.h"
+#include "storage/btree/entries.h"
 #include "storage/btree/path.h"
 #include "storage/transaction/state.h"
 
@@ -113,8 +114,9 @@ static struct error *check_structure(struct checker *checker)
 	}
 }
 
-static struct error *check_entry(struct checker *checker, struct entry entry)
+static struct error *check_entry(void *context, struct entry entry)
 {
+	struct checker *checker = context;
 	struct position position = position_of(entry);
 	struct block_reading reading;
 
@@ -128,25 +130,6 @@ static struct error *check_entry(struct checker *checker, struct entry entry)
 		return NULL;
 	return error_detail(corrupt_block(ref, "a row has no entry"), "It is row %u of block %u.",
 			    entry.row.slot, entry.row.block);
-}
-
-static struct error *check_rows(struct checker *checker)
-{
-	const struct btree *tree = checker->tree;
-	struct heap_scan *scan;
-	struct index_key key;
-	struct row row;
-
-	TRY(heap_scan_open(&tree->heap, checker->snapshot, &checker->scan, &scan));
-	for (;;) {
-		TRY(heap_scan_next(scan, &row));
-		if (!row.data.data)
-			return NULL;
-		arena_reset(&checker->scratch);
-		TRY(tree->key_of(tree->context, row.data, &checker->scratch, &key));
-		if (key.bytes.data)
-			TRY(check_entry(checker, (struct entry){key.bytes, row.address}));
-	}
 }
 
 static struct error *check_uniqueness(struct checker *checker)
@@ -181,7 +164,7 @@ struct error *btree_check(const struct btree *tree, const struct snapshot *snaps
 	struct error *error = check_structure(&checker);
 
 	if (!error)
-		error = check_rows(&checker);
+		error = visit_table_entries(tree, snapshot, check_entry, &checker);
 	if (!error && tree->unique)
 		error = check_uniqueness(&checker);
 	arena_destroy(&checker.scan);

@@ -2,6 +2,7 @@ storage_sources += files(
   'build.c',
   'check.c',
   'cursor.c',
+  'entries.c',
   'evidence.c',
   'grow.c',
   'insert.c',

@@ -42,7 +42,8 @@ struct node_edit {
 	struct change *change;
 	struct buffer *buffer;
 	const struct btree_node *node;
-	/* If the parent did not know the node, the entry that it lacks. Otherwise its child is 0.
+	/*
+	 * If the parent did not know the node, the entry that it lacks. Otherwise its child is 0.
 	 */
 	struct held_entry missing;
 	scn_t missing_scn; /* when that link was seen */

@@ -5,15 +5,6 @@
 #include "storage/buffer/cache.h"
 #include "storage/redo/replay.h"
 
-/* Both an address and a claim begin with one. */
-static int compare_addresses(const void *left, const void *right)
-{
-	block_address a = *(const block_address *)left;
-	block_address b = *(const block_address *)right;
-
-	return (a > b) - (a < b);
-}
-
 _Static_assert(offsetof(struct claim, ref.address) == 0, "claims are compared as addresses");
 
 static bool is_listed(const struct cache *cache, block_address address)

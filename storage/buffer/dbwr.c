@@ -58,14 +58,6 @@ static void batch_add(struct batch *batch, struct buffer *buffer)
 	batch->buffers[batch->count++] = buffer;
 }
 
-static int compare_transfers(const void *left, const void *right)
-{
-	block_address a = ((const struct block_transfer *)left)->address;
-	block_address b = ((const struct block_transfer *)right)->address;
-
-	return (a > b) - (a < b);
-}
-
 static void end_write(struct buffer *buffer)
 {
 	latch_acquire(latch_of(buffer));
@@ -83,7 +75,7 @@ static void batch_write(struct batch *batch)
 
 	if (batch->count == 0)
 		return;
-	qsort(batch->transfers, batch->count, sizeof(*batch->transfers), compare_transfers);
+	qsort(batch->transfers, batch->count, sizeof(*batch->transfers), compare_addresses);
 	redo_flush(blocks->redo, batch->newest);
 	ASSERT(redo_is_durable(blocks->redo, batch->newest));
 	struct error *error =

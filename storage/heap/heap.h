@@ -90,9 +90,9 @@ struct row_write {
 
 enum row_outcome {
 	ROW_DONE,
-	ROW_CHANGED, /* it is no longer what was seen: it is now locked, and `current` has its bytes
-		      */
-	ROW_GONE,    /* another transaction deleted it and committed */
+	/* It is no longer what was seen: it is now locked, and `current` has its bytes. */
+	ROW_CHANGED,
+	ROW_GONE,	     /* another transaction deleted it and committed */
 	ROW_ALREADY_WRITTEN, /* this transaction changed or deleted it after the snapshot */
 	ROW_SKIPPED,
 };

@@ -75,7 +75,8 @@ struct error *heap_revert(struct engine *engine, const struct undo_copy *undo,
 	bool sound = true;
 
 	TRY(page_edit_open(engine, record->block, &edit));
-	/* The entry names the newest change that the block still has, so no progress is recorded.
+	/*
+	 * The entry names the newest change that the block still has, so no progress is recorded.
 	 */
 	if (record->itl < edit.page->itl_count &&
 	    xid_equal(edit.page->itl[record->itl].xid, record->xid) &&

@@ -11,7 +11,8 @@ MUST_USE struct error *heap_revert(struct engine *engine, const struct undo_copy
 bool heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned itl, struct xid xid,
 			 scn_t scn);
 
-/* The size of the row before an UNDO_UPDATE or UNDO_DELETE, and its bytes, made from those after.
+/*
+ * The size of the row before an UNDO_UPDATE or UNDO_DELETE, and its bytes, made from those after.
  */
 size_t undo_old_size(const struct undo_record *record);
 bool undo_rebuild_row(const struct undo_copy *undo, struct slice after, uint8_t *before);

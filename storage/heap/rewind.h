@@ -21,8 +21,8 @@ struct rewind {
 
 	/* Private. */
 	uint16_t first_slot;
-	bool cleaned_after; /* the block was cleaned of a transaction that ended after the snapshot
-			     */
+	/* The block was cleaned of a transaction that ended after the snapshot. */
+	bool cleaned_after;
 	struct rewind_chain *chains;
 	unsigned chain_count;
 };

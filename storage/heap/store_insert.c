@@ -18,8 +18,8 @@ struct insertion {
 	struct row *rows;
 	size_t count;
 	uint8_t flags;
-	size_t room; /* of the last block, if it was not full but the next row was too long; else 0
-		      */
+	/* Of the last block, if it was not full but the next row was too long; else 0. */
+	size_t room;
 };
 
 /* A slot is used again only when no snapshot can see the row that it held. */

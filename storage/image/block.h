@@ -50,5 +50,14 @@ struct block_ref {
 	uint32_t element;     /* 0: an element of its own; n: the object's n-th shared element */
 };
 
+/* For qsort() and bsearch(), over addresses or structures that begin with one. */
+static inline int compare_addresses(const void *left, const void *right)
+{
+	block_address a = *(const block_address *)left;
+	block_address b = *(const block_address *)right;
+
+	return (a > b) - (a < b);
+}
+
 /* "heap", "undo" and so on; "unknown" for a number that is no kind. */
 const char *block_kind_name(unsigned kind);

@@ -176,7 +176,8 @@ static struct error *verify_header(const struct image_header *header, const char
 	return NULL;
 }
 
-struct error *image_open_file(struct file *file, struct image **opened)
+/* The file then belongs to the image, or is closed if this fails. */
+static struct error *image_open_file(struct file *file, struct image **opened)
 {
 	struct image *image = NEW(struct image);
 	uint64_t size;

@@ -52,8 +52,8 @@ struct image_format_options {
 	 * is used, and on a device as many as fit in a quarter of it.
 	 */
 	unsigned instances;
-	bool overwrite; /* otherwise a database, or a file that is not blank, is refused with 58P02
-			 */
+	/* Otherwise a database, or a file that is not blank, is refused with 58P02. */
+	bool overwrite;
 };
 
 /*
@@ -70,8 +70,6 @@ MUST_USE struct error *image_format_end(struct image *image);
 
 /* `flags` is 0 or FILE_READ_ONLY. Refuses what is no image, and a newer format by its number. */
 MUST_USE struct error *image_open(const char *path, unsigned flags, struct image **opened);
-/* The same on an open file, which then belongs to the image, or is closed if this fails. */
-MUST_USE struct error *image_open_file(struct file *file, struct image **opened);
 /* Accepts NULL. */
 void image_close(struct image *image);
 
@@ -88,6 +86,8 @@ struct block_transfer {
 	block_address address;
 	void *data;
 };
+
+_Static_assert(offsetof(struct block_transfer, address) == 0, "transfers are sorted as addresses");
 
 /* Neighbours in both the array and the image travel together. Reading verifies nothing. */
 MUST_USE struct error *image_read_blocks(struct image *image, const struct block_transfer *blocks,

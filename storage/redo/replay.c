@@ -45,14 +45,6 @@ static struct redo_record *all_records(const struct replay *replay, size_t *coun
 	return (struct redo_record *)(void *)replay->records.data;
 }
 
-static int compare_addresses(const void *left, const void *right)
-{
-	block_address a = *(const block_address *)left;
-	block_address b = *(const block_address *)right;
-
-	return (a > b) - (a < b);
-}
-
 static int compare_records(const void *left, const void *right)
 {
 	const struct redo_record *a = left;

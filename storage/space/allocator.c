@@ -119,7 +119,8 @@ static struct error *take_fresh(struct refill *refill, struct block_source sourc
 {
 	const struct segment_header *header = buffer_data(refill->header);
 	struct extent fresh = above_high_water(header);
-	/* Hashed elements may be pinned by anyone, so holding one while asking for more is unsafe.
+	/*
+	 * Hashed elements may be pinned by anyone, so holding one while asking for more is unsafe.
 	 */
 	uint32_t wanted = source.gc_locks ? 1 : MAX(header->used_blocks / 4, 1U);
 

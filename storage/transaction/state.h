@@ -1,4 +1,5 @@
-/* A transaction as the engine's own modules see it: how to log undo, and how to wait for another.
+/*
+ * A transaction as the engine's own modules see it: how to log undo, and how to wait for another.
  */
 #pragma once
 

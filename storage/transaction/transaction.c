@@ -17,11 +17,6 @@ struct emptied_block {
 	block_address block;
 };
 
-struct xid transaction_xid(const struct transaction *transaction)
-{
-	return transaction->xid;
-}
-
 savepoint transaction_savepoint(const struct transaction *transaction)
 {
 	return transaction->changes;

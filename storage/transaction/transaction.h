@@ -24,8 +24,6 @@ struct transaction *transaction_create(struct engine *engine, struct lock_group 
 				       uint32_t sid);
 void transaction_destroy(struct transaction *transaction); /* it must have ended */
 
-struct xid transaction_xid(const struct transaction *transaction);
-
 /* On return the commit is durable, and every instance's next snapshot sees it. */
 MUST_USE struct error *transaction_commit(struct transaction *transaction);
 

@@ -1,5 +1,6 @@
 #include "storage/undo/server.h"
 
+#include "common/protobuf.h"
 #include "common/statistics.h"
 #include "engine_messages.pb-c.h"
 #include "storage/undo/rollback_segment.h"
@@ -76,8 +77,7 @@ static struct error *serve_outcome(struct engine *engine, struct undo_question q
 	message.scn = outcome.scn;
 	message.has_records = run.size > 0;
 	message.records = (ProtobufCBinaryData){run.size, run.data};
-	outcome_reply__pack(&message,
-			    bytes_extend(reply, outcome_reply__get_packed_size(&message)));
+	message_pack(&message.base, reply);
 	bytes_destroy(&run);
 	return NULL;
 }

@@ -24,7 +24,8 @@ static void on_numbered(void *context, const struct cgs_message *message)
 	inbox->handled++;
 }
 
-/* 'e' echoes, 'f' fails, 'b' keeps its worker busy, and 'w' waits for the end of the incarnation.
+/*
+ * 'e' echoes, 'f' fails, 'b' keeps its worker busy, and 'w' waits for the end of the incarnation.
  */
 static struct error *on_call(void *context, const struct cgs_message *request, struct bytes *reply)
 {

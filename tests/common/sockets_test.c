@@ -119,7 +119,7 @@ static void a_close_interrupts_the_watcher(void **state)
 
 	socket_watch_hangup(pair.server, task_current());
 	assert_ok(socket_write(pair.client, "last", 4, &patiently));
-	assert_false(socket_has_hung_up(pair.server));
+	assert_false(task_pending_interrupt());
 	socket_close(pair.client);
 	assert_int_equal(wait_sleep(&until_interrupted), WAKE_INTERRUPTED);
 	assert_int_equal(task_pending_interrupt(), INTERRUPT_HANGUP);

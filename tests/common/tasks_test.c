@@ -97,8 +97,7 @@ static void a_mutex_is_held_across_waits(void **state)
 
 	run_many(count_under_mutex, &shared);
 	assert_int_equal(shared.value, TASKS * 100);
-	assert_true(mutex_try_lock(&shared.mutex));
-	assert_false(mutex_try_lock(&shared.mutex));
+	assert_null(shared.mutex.owner);
 }
 
 struct sleeper {

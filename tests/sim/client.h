@@ -68,7 +68,8 @@ int64_t client_affected(const struct client *client);
 enum outcome client_commit(struct client *client);
 enum outcome client_roll_back(struct client *client);
 
-/* For this long, no client stops to think. Work costs processor time, so it is spent near faults.
+/*
+ * For this long, no client stops to think. Work costs processor time, so it is spent near faults.
  */
 void clients_rush(nanoseconds span);
 void client_think(nanoseconds span);

@@ -34,8 +34,8 @@ struct life {
 struct cluster {
 	unsigned size;
 	instance_set all;
-	bool one_host; /* with the local monitor; otherwise a host each, and the simulated monitor
-			*/
+	/* With the local monitor; otherwise a host each, and the simulated monitor. */
+	bool one_host;
 	struct parameters parameters;
 	struct host hosts[MAX_INSTANCES + 1];
 	struct life *lives[MAX_INSTANCES + 1]; /* the latest; NULL before the first */

@@ -231,15 +231,10 @@ static struct error *simulated_wait_writable(struct socket *socket, const struct
 	return net_wait_error(reason, "send");
 }
 
-static bool simulated_has_hung_up(struct socket *socket)
-{
-	return endpoint_of(socket)->peer_ended || endpoint_of(socket)->was_reset;
-}
-
 static void simulated_watch_hangup(struct socket *socket, struct task *task)
 {
 	endpoint_of(socket)->watcher = task;
-	if (simulated_has_hung_up(socket))
+	if (endpoint_of(socket)->peer_ended || endpoint_of(socket)->was_reset)
 		notify(endpoint_of(socket));
 }
 
@@ -287,7 +282,6 @@ static const struct socket_operations operations = {
 	.try_write = simulated_try_write,
 	.wait_writable = simulated_wait_writable,
 	.watch_hangup = simulated_watch_hangup,
-	.has_hung_up = simulated_has_hung_up,
 	.shutdown = simulated_shutdown,
 	.close = simulated_close,
 };

@@ -120,7 +120,8 @@ static void audit(struct client *client)
 		require_total(client, client_integer(client, 0, 0), client_integer(client, 0, 1));
 }
 
-/* Goes twice round a transaction table, so that old transactions keep only a bound for their SCN.
+/*
+ * Goes twice round a transaction table, so that old transactions keep only a bound for their SCN.
  */
 static void wear_out_slots(unsigned number)
 {

@@ -18,8 +18,8 @@ enum write_state {
 struct write {
 	enum write_state state;
 	uint32_t lists;
-	uint64_t certain_since; /* the tick of its acknowledgement, or of the first read to show it
-				 */
+	/* The tick of its acknowledgement, or of the first read to show it. */
+	uint64_t certain_since;
 };
 
 static struct {

@@ -175,24 +175,6 @@ static void equal_values_have_one_key_and_hash(void **state)
 	}
 }
 
-static void a_bound_lies_past_its_prefix(void **state)
-{
-	struct bytes inside = {0};
-	struct bytes bound = {0};
-	struct bytes next = {0};
-
-	key_append(&inside, TYPE_INT4, value_integer(255), 0);
-	bytes_append(&inside, "\xFF\xFF", 2);
-	key_append(&bound, TYPE_INT4, value_integer(255), 0);
-	key_append_past_prefix(&bound);
-	key_append(&next, TYPE_INT4, value_integer(256), 0);
-	assert_true(slice_compare(bytes_slice(&inside), bytes_slice(&bound)) < 0);
-	assert_true(slice_compare(bytes_slice(&bound), bytes_slice(&next)) <= 0);
-	bytes_destroy(&inside);
-	bytes_destroy(&bound);
-	bytes_destroy(&next);
-}
-
 static void rows_keep_every_value(void **state)
 {
 	const struct call_context *context = *state;
@@ -309,7 +291,6 @@ int main(void)
 		value_test(binary_forms),
 		value_test(keys_sort_as_values_do),
 		value_test(equal_values_have_one_key_and_hash),
-		value_test(a_bound_lies_past_its_prefix),
 		value_test(rows_keep_every_value),
 		value_test(stored_forms_are_fixed),
 		value_test(an_added_column_has_its_default_in_old_rows),

@@ -91,14 +91,7 @@ static void lose_the_image(struct vault *vault)
 {
 	struct fixture *fixture = vault->ledger->fixture;
 
-	for (instance_id id = 1; id <= FIXTURE_MEMBERS; id++) {
-		if (fixture->members[id].runtime)
-			member_halt(&fixture->members[id]);
-	}
-	for (instance_id id = 1; id <= FIXTURE_MEMBERS; id++) {
-		if (fixture->members[id].runtime)
-			member_crash(&fixture->members[id]);
-	}
+	fixture_crash_all(fixture);
 	assert_int_equal(unlink(fixture->image_path), 0);
 }
 

@@ -35,7 +35,7 @@ struct fixture *fixture_create(void)
 	return fixture;
 }
 
-void fixture_destroy(struct fixture *fixture)
+void fixture_crash_all(struct fixture *fixture)
 {
 	for (instance_id id = 1; id <= FIXTURE_MEMBERS; id++) {
 		if (fixture->members[id].runtime)
@@ -45,6 +45,11 @@ void fixture_destroy(struct fixture *fixture)
 		if (fixture->members[id].runtime)
 			member_crash(&fixture->members[id]);
 	}
+}
+
+void fixture_destroy(struct fixture *fixture)
+{
+	fixture_crash_all(fixture);
 	test_runtime_destroy(fixture->observer);
 	test_folder_remove(fixture->folder);
 	free(fixture->image_path);

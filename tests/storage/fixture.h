@@ -60,6 +60,8 @@ void fixture_set(struct fixture *fixture, const char *parameter, const char *val
 void fixture_start(struct fixture *fixture, instance_set members);
 /* Waits until the members that run have finished a reconfiguration with just each other. */
 void fixture_settle(struct fixture *fixture);
+/* All halt before any lets go of its lock, so none recovers another. */
+void fixture_crash_all(struct fixture *fixture);
 
 /* Read or write a block on the disk, behind the members' backs and with no sealing. */
 void fixture_read_block(struct fixture *fixture, block_address address, void *block);

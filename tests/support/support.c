@@ -2,10 +2,8 @@
 
 #include <fcntl.h>
 #include <ftw.h>
-#include <netinet/in.h>
 #include <spawn.h>
 #include <stdio.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 #include "common/scheduler.h"
@@ -136,17 +134,4 @@ void test_folder_remove(char *folder)
 {
 	assert_int_equal(nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS), 0);
 	free(folder);
-}
-
-uint16_t test_free_port(void)
-{
-	struct sockaddr_in address = {.sin_family = AF_INET,
-				      .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
-	socklen_t size = sizeof(address);
-	int descriptor = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-
-	assert_int_equal(bind(descriptor, (struct sockaddr *)&address, size), 0);
-	assert_int_equal(getsockname(descriptor, (struct sockaddr *)&address, &size), 0);
-	close(descriptor);
-	return ntohs(address.sin_port);
 }

@@ -40,5 +40,3 @@ void test_run(struct runtime *runtime, task_function *function, void *argument);
 char *test_folder_create(void);
 /* Removes it now with its contents, and frees the name. */
 void test_folder_remove(char *folder);
-/* A loopback port that was free a moment ago. Where you can, listen on port 0 instead. */
-uint16_t test_free_port(void);
