@@ -115,3 +115,9 @@ def cluster(shared_cluster):
 def db(cluster):
     """An autocommit Connection to instance 1 of the module's cluster."""
     return cluster.connect(1)
+
+
+@pytest.fixture
+def other(cluster):
+    """The same to instance 2."""
+    return cluster.connect(2)

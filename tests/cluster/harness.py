@@ -86,6 +86,13 @@ class Connection(psycopg2.extensions.connection):
         [(value,)] = self.run(sql, parameters)
         return value
 
+    def plan(self, sql):
+        """Returns what EXPLAIN prints, as one text."""
+        return "\n".join(line for (line,) in self.run(f"explain {sql}"))
+
+    def own_statistic(self, name):
+        return self.value("select value from v$mystat where name = %s", (name,))
+
 
 class Cluster:
     """A folder, a run of ports and the instances on them. Instances are numbered from 1."""

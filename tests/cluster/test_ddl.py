@@ -11,11 +11,6 @@ from workloads import in_background, sid_of, wait_until_blocked
 NODES = 2
 
 
-@pytest.fixture
-def other(cluster):
-    return cluster.connect(2)
-
-
 @pytest.fixture(autouse=True)
 def no_leftovers(request):
     yield

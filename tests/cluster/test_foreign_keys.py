@@ -12,11 +12,6 @@ from workloads import in_background, sid_of, wait_until_blocked
 NODES = 2
 
 
-@pytest.fixture
-def other(cluster):
-    return cluster.connect(2)
-
-
 def family(db, actions=""):
     db.run("drop table if exists parent, child cascade")
     db.run("create table parent (id bigint primary key, note text)")

@@ -29,14 +29,6 @@ def tables(shared_cluster):
         shared_cluster.run(1, sql)
 
 
-def plan(db, sql):
-    return "\n".join(line for (line,) in db.run(f"explain {sql}"))
-
-
-def statistic(db, name):
-    return db.value("select value from v$mystat where name = %s", (name,))
-
-
 @pytest.mark.parametrize("sql, present, absent", [
     ("select * from big where id = 5", "Index Cond: id = 5", "Filter"),
     ("select * from big where id between 5 and 9", "id >= 5 AND id <= 9", "Filter"),
@@ -64,15 +56,15 @@ def statistic(db, name):
     ("update big set note = '' where id = 5", "Index Scan using big_pkey", "Seq Scan"),
 ])
 def test_plan(db, sql, present, absent):
-    text = plan(db, sql)
+    text = db.plan(sql)
     assert present in text and absent not in text, text
 
 
 def test_explain_writes_only_with_analyze(db):
     db.run("create table explained (id int)")
-    assert plan(db, "insert into explained values (1)").startswith("Insert on explained")
+    assert db.plan("insert into explained values (1)").startswith("Insert on explained")
     assert db.value("select count(*) from explained") == 0
-    text = plan(db, "analyze insert into explained select id from small where id < 3")
+    text = db.plan("analyze insert into explained select id from small where id < 3")
     assert "rows=3 loops=1" in text and "Consistent Gets: 0" not in text
     assert db.value("select count(*) from explained") == 3
 
@@ -86,10 +78,10 @@ def test_64_tables_join_along_their_keys(db):
 def test_statements_that_differ_in_literals_share_a_plan(db):
     sql = "select id + {}, '{}' from big where id = {} and kind > -{}"
     db.run(sql.format(1, "a", 1, 1))
-    statistic(db, "parse count (hard)")
-    before = statistic(db, "parse count (hard)")
+    db.own_statistic("parse count (hard)")
+    before = db.own_statistic("parse count (hard)")
     assert db.run(sql.format(20, "it''s", 300, 4)) == [(320, "it's")]
-    assert statistic(db, "parse count (hard)") == before
+    assert db.own_statistic("parse count (hard)") == before
 
 
 def test_sharing_changes_no_meaning(db):
@@ -169,12 +161,12 @@ def test_oracle_functions_and_names(db):
         "correlated", "one-key", "recursive", "window", "array_agg"])
 def test_work_past_its_memory_goes_to_disk(db, sql, counter, expected):
     assert db.run(sql) == expected
-    assert statistic(db, counter) > 0
+    assert db.own_statistic(counter) > 0
 
 
 def test_a_sort_under_a_limit_stays_in_memory(db):
     assert db.run("select id from big order by -id limit 2 offset 1") == [(ROWS - 1,), (ROWS - 2,)]
-    assert statistic(db, "sorts (disk)") == 0
+    assert db.own_statistic("sorts (disk)") == 0
 
 
 NESTINGS = {

@@ -9,11 +9,6 @@ from harness import raises
 NODES = 2
 
 
-@pytest.fixture
-def other(cluster):
-    return cluster.connect(2)
-
-
 @pytest.fixture(autouse=True)
 def table(db):
     db.run("drop table if exists t")
@@ -23,10 +18,6 @@ def table(db):
 
 def count(db):
     return db.value("select count(*) from t")
-
-
-def statistic(db, name):
-    return db.value("select value from v$mystat where name = %s", (name,))
 
 
 def test_a_batch_is_one_transaction_until_it_says_otherwise(db):
@@ -122,12 +113,12 @@ def test_a_cursor_keeps_its_snapshot_and_may_outlive_its_transaction(db, other):
 
 def test_literals_share_a_plan_until_ddl_breaks_it(db, other):
     def hard_parses(first):
-        before = statistic(db, "parse count (hard)")
+        before = db.own_statistic("parse count (hard)")
         for n in range(first, first + 5):
             assert db.value(f"select word as shared from t where id = {n}") == f"w{n}"
-        return statistic(db, "parse count (hard)") - before
+        return db.own_statistic("parse count (hard)") - before
 
-    statistic(db, "parse count (hard)")
+    db.own_statistic("parse count (hard)")
     assert [hard_parses(1), hard_parses(6)] == [1, 0]
     other.run("create table unrelated (a int)")
     assert hard_parses(1) == 0
@@ -136,7 +127,7 @@ def test_literals_share_a_plan_until_ddl_breaks_it(db, other):
     assert db.run("""select executions, invalidations from v$sql
         where sql_text like 'select word as shared%'""") == [(20, 1)]
     db.run("set cursor_sharing = exact")
-    statistic(db, "parse count (hard)")
+    db.own_statistic("parse count (hard)")
     assert [hard_parses(1), hard_parses(1)] == [5, 0]
 
 

@@ -26,12 +26,8 @@ def tables(shared_cluster):
         shared_cluster.run(2, sql)
 
 
-def plan(db, sql):
-    return "\n".join(line for (line,) in db.run(f"explain {sql}"))
-
-
 def estimate(db, sql):
-    return int(re.search(r"rows=(\d+)", plan(db, sql))[1])
+    return int(re.search(r"rows=(\d+)", db.plan(sql))[1])
 
 
 def statistics(db, columns, table, column):
@@ -81,7 +77,7 @@ def test_estimates_are_close(db, sql):
     ("placed > now()::date", "using by_day"),
 ])
 def test_values_choose_the_index(db, condition, expected):
-    assert expected in plan(db, f"select * from orders where {condition}")
+    assert expected in db.plan(f"select * from orders where {condition}")
 
 
 def test_a_shared_plan_serves_only_literals_that_select_about_as_much(db):
@@ -105,7 +101,7 @@ def test_statistics_change_the_order_of_joins(db):
            " where one.mark = {} and two.mark < {}")
 
     def first_joined(*marks):
-        return re.findall(r"Hash Cond: .*(one|two)\.id", plan(db, sql.format(*marks)))[-1]
+        return re.findall(r"Hash Cond: .*(one|two)\.id", db.plan(sql.format(*marks)))[-1]
 
     assert first_joined(0, 3) == first_joined(1, 900)
     db.run("analyze fact, one, two")
@@ -116,7 +112,7 @@ def test_64_tables_start_from_the_selective_one_and_follow_their_keys(db):
     tables = ", ".join(f"orders t{n * 37 % 64}" for n in range(64))
     chain = " and ".join(f"t{n}.id = t{n + 1}.id and t{n}.state <> 'lost'" for n in range(63))
     sql = f"select count(*) from {tables} where {chain} and t40.state = 'open'"
-    text = plan(db, sql)
+    text = db.plan(sql)
     assert "using by_state on orders t40" in text and text.count("using orders_pkey") == 63, text
     assert db.value(sql) == ROWS // 1000
 
