@@ -3,14 +3,20 @@
 
 _paraserv() {
 	local program=$1 word=$2 previous=$3 choices
-	if [[ $previous == --dir ]]; then
-		compopt -o dirnames
+	case $previous in
+	--dir | --to | --from | --keep | --archive)
+		compopt -o filenames 2>/dev/null
+		mapfile -t COMPREPLY < <(compgen -d -- "$word")
 		return
-	elif ((COMP_CWORD == 1)); then
+		;;
+	esac
+	if ((COMP_CWORD == 1)); then
 		choices="--help --version $("$program" --help | awk '/^  [a-z]/ { print $1 }')"
 	else
+		# After an option come its choices, or nothing if its value is the user's own.
 		choices=$("$program" "${COMP_WORDS[1]}" --help 2>/dev/null | awk -v previous="$previous" '
 			/^  --/ { options = options " " $1 }
+			$1 == previous && $2 ~ /^[A-Z]/ { values = " " }
 			$1 == previous && gsub(/\|/, " ", $2) { values = $2 }
 			END { print values ? values : options }')
 	fi

@@ -10,6 +10,7 @@
 #include "common/runtime.h"
 #include "node/cli/command.h"
 #include "node/cli/progress.h"
+#include "node/cli/setup.h"
 #include "node/cli/tool.h"
 #include "storage/backup/archive.h"
 #include "storage/backup/manifest.h"
@@ -108,7 +109,7 @@ struct error *command_backup(struct cluster *cluster, const struct invocation *i
 {
 	struct job job = {.invocation = invocation};
 
-	TRY(ensure_folder(invocation->backup));
+	TRY(ensure_folder(invocation->backup, "--to"));
 	TRY(require_empty(invocation->backup));
 	TRY(copy_companions(cluster->dir, invocation->backup));
 	struct error *error = tool_run(cluster, backup_task, &job);
@@ -138,9 +139,27 @@ static struct error *restore_task(void *argument)
 
 	if (error && !existed)
 		unlink(options.image_path);
-	if (error_is(error, "58P02"))
-		error_hint(error, "Name another folder with --dir. Nothing is overwritten.");
 	return error;
+}
+
+/* Another folder is no help if the parameter file names an image that lies outside it. */
+static struct error *restore_image(const struct cluster *cluster, struct job *job)
+{
+	struct path inside = cluster_path(cluster, "%s", "");
+	struct parameters parameters;
+
+	TRY(cluster_parameters(cluster, cluster_first_instance(cluster), &parameters));
+	TRY(check_image_place(cluster, parameters.image));
+	struct error *error = tool_run(cluster, restore_task, job);
+
+	if (!error_is(error, "58P02"))
+		return error;
+	if (strncmp(parameters.image, inside.text, strlen(inside.text)) == 0)
+		return error_hint(error, "Name another folder with --dir. Nothing is overwritten.");
+	return error_hint(
+		error,
+		"Copy the backup's paraserv.conf, passwords and pgpass to a new folder, name "
+		"another image in that paraserv.conf, and restore there. Nothing is overwritten.");
 }
 
 /* The parameter file may be new, so it is read again. */
@@ -150,7 +169,7 @@ static struct error *restore_into(const char *dir, struct job *job)
 	struct error *error = cluster_open(dir, CLUSTER_MAY_BE_NEW, &cluster);
 
 	if (!error)
-		error = tool_run(&cluster, restore_task, job);
+		error = restore_image(&cluster, job);
 	cluster_close(&cluster);
 	return error;
 }
@@ -199,6 +218,20 @@ static struct error *prune_thread(const struct archive *archive, uint64_t end, u
 	return error;
 }
 
+/* So that a wrong folder is not taken for one with nothing to remove. */
+static bool holds_database(const char *folder, uint64_t database_id)
+{
+	bool found = false;
+
+	for (instance_id id = 1; !found && id <= MAX_INSTANCES; id++) {
+		char *path = archive_status_path(&(struct archive){folder, database_id, id});
+
+		found = access(path, F_OK) == 0;
+		free(path);
+	}
+	return found;
+}
+
 static struct error *prune_task(void *argument)
 {
 	struct job *job = argument;
@@ -214,6 +247,9 @@ static struct error *prune_task(void *argument)
 	if (*folder == '\0' || access(folder, F_OK) != 0)
 		return error_hint(*folder ? error_from_errno(errno, "cannot use %s", folder)
 					  : error_new("55000", "the backup has no archive"),
+				  "--archive says where the archive is now.");
+	if (!holds_database(folder, manifest.image.database_id))
+		return error_hint(error_new("58P01", "%s holds no redo of this database", folder),
 				  "--archive says where the archive is now.");
 	for (instance_id id = 1; id <= MAX_INSTANCES; id++)
 		TRY(prune_thread(&(struct archive){folder, manifest.image.database_id, id},

@@ -81,13 +81,20 @@ static void drop_notice(void *context, const char *message)
 struct error *client_connect(const struct cluster *cluster, instance_id instance,
 			     PGconn **connection)
 {
-	static const char *const names[] = {"dbname", "application_name", "connect_timeout", NULL};
+	/* A host that is fenced closes no connection. Only the keep-alives tell that it is gone. */
+	static const char *const names[] = {"dbname",
+					    "application_name",
+					    "connect_timeout",
+					    "keepalives_idle",
+					    "keepalives_interval",
+					    "tcp_user_timeout",
+					    NULL};
 	struct cgs_status status;
 	instance_set chosen;
 
 	TRY(client_choose(cluster, instance, &status, &chosen));
 	char *url = client_url(cluster, &status, chosen);
-	const char *const values[] = {url, "paraserv", "10", NULL};
+	const char *const values[] = {url, "paraserv", "10", "5", "1", "10000", NULL};
 
 	*connection = PQconnectdbParams(names, values, true);
 	free(url);

@@ -88,10 +88,11 @@ static struct error *no_cluster(const char *dir)
 		"\"paraserv up\" creates one; --dir or PARASERV_DIR names another folder.");
 }
 
-struct error *explain_access(struct error *error)
+struct error *explain_access(struct error *error, const char *chosen_by)
 {
-	if (error->number == EACCES || error->number == EROFS)
-		error_hint(error, "Run as the folder's owner, or name another one with --dir.");
+	if (!error->hint && (error->number == EACCES || error->number == EROFS))
+		error_hint(error, "Run as the folder's owner, or name another one with %s.",
+			   chosen_by);
 	return error;
 }
 
@@ -110,14 +111,14 @@ static struct error *load_configuration(struct cluster *cluster, bool may_be_new
 		error = error_new("54000", "%s is too large", path.text);
 	configuration_destroy(&cluster->configuration);
 	if (error)
-		explain_access(error);
+		explain_access(error, "--dir");
 	else if ((error = configuration_parse(bytes_slice(&text), &cluster->configuration)))
 		error_prefix(error, "%s", path.text);
 	bytes_destroy(&text);
 	return error;
 }
 
-struct error *ensure_folder(const char *dir)
+struct error *ensure_folder(const char *dir, const char *chosen_by)
 {
 	char *path = xstrdup(dir);
 	struct error *error = NULL;
@@ -129,7 +130,8 @@ struct error *ensure_folder(const char *dir)
 		*slash = '/';
 	}
 	if (mkdir(path, 0700) != 0 && errno != EEXIST)
-		error = explain_access(error_from_errno(errno, "cannot make the folder %s", dir));
+		error = explain_access(error_from_errno(errno, "cannot make the folder %s", dir),
+				       chosen_by);
 	free(path);
 	return error;
 }
@@ -137,10 +139,11 @@ struct error *ensure_folder(const char *dir)
 struct error *cluster_open(const char *dir, enum cluster_need need, struct cluster *cluster)
 {
 	if (need == CLUSTER_MAY_BE_NEW)
-		TRY(ensure_folder(dir));
+		TRY(ensure_folder(dir, "--dir"));
 	cluster->dir = realpath(dir, NULL);
 	if (!cluster->dir && errno != ENOENT)
-		return explain_access(error_from_errno(errno, "cannot use the folder %s", dir));
+		return explain_access(error_from_errno(errno, "cannot use the folder %s", dir),
+				      "--dir");
 	if (need != CLUSTER_FOLDER_ONLY)
 		return cluster->dir ? load_configuration(cluster, need == CLUSTER_MAY_BE_NEW)
 				    : no_cluster(dir);
@@ -218,5 +221,5 @@ struct error *cluster_edit(struct cluster *cluster,
 		error = edit_locked(cluster, edit, argument);
 	if (folder >= 0)
 		close(folder);
-	return error ? explain_access(error) : NULL;
+	return error ? explain_access(error, "--dir") : NULL;
 }

@@ -52,10 +52,13 @@ MUST_USE struct error *cluster_edit(struct cluster *cluster,
 							  const void *argument),
 				    const void *argument);
 
-/* Says what to do, if the error is one of permission. Returns it. */
-struct error *explain_access(struct error *error);
+/*
+ * Says what to do, if the error is one of permission and has no hint yet. `chosen_by` is the option
+ * or parameter that names the place. Returns the error.
+ */
+struct error *explain_access(struct error *error, const char *chosen_by);
 /* With its parents, if it is missing. The folder itself is private to its owner. */
-MUST_USE struct error *ensure_folder(const char *dir);
+MUST_USE struct error *ensure_folder(const char *dir, const char *chosen_by);
 /* Appends what a file holds from `offset` on, up to a megabyte. */
 MUST_USE struct error *read_text_file(const char *path, uint64_t offset, struct bytes *text);
 /* Atomically and durably, readable by its owner alone. */

@@ -41,5 +41,5 @@ typedef struct error *command_function(struct cluster *cluster,
 
 command_function command_up, command_start, command_down, command_stop, command_status;
 command_function command_sql, command_evict, command_fence, command_check, command_format;
-command_function command_backup, command_restore, command_prune;
+command_function command_backup, command_restore, command_prune, command_health;
 command_function command_serve, command_password, command_top, command_ipc, command_dump;

@@ -31,6 +31,8 @@ static const struct command {
 	 "Let one instance leave cleanly"},
 	{"status", command_status, CLUSTER_EXISTS, NO_OPERAND, TAKES(JSON),
 	 "Show the incarnation and the state of each instance"},
+	{"health", command_health, CLUSTER_EXISTS, NO_OPERAND, TAKES(INSTANCE),
+	 "Ask an instance's /healthz; exit with 0 only if it is open"},
 	{"sql", command_sql, CLUSTER_EXISTS, PSQL_OPERANDS, TAKES(INSTANCE), "Run psql, connected"},
 	{"top", command_top, CLUSTER_EXISTS, NO_OPERAND, TAKES(INTERVAL) | TAKES(COUNT),
 	 "Watch rates, waits, hot blocks and blockers"},

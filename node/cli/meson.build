@@ -7,6 +7,7 @@ node_sources += files(
   'corosync.c',
   'dump.c',
   'evict.c',
+  'health.c',
   'ipc.c',
   'namespaces.c',
   'options.c',

@@ -81,10 +81,10 @@ struct error *process_find_holder(const char *path, struct process *process)
 	int descriptor = open(path, O_RDONLY | O_CLOEXEC);
 
 	*process = (struct process){0};
+	if (descriptor < 0 && errno == ENOENT)
+		return NULL;
 	if (descriptor < 0)
-		return errno == ENOENT
-			       ? NULL
-			       : explain_access(error_from_errno(errno, "cannot open %s", path));
+		return explain_access(error_from_errno(errno, "cannot open %s", path), "--dir");
 	struct error *error = open_holder(descriptor, process);
 
 	close(descriptor);

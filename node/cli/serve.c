@@ -134,7 +134,7 @@ struct error *command_serve(struct cluster *cluster, const struct invocation *in
 
 	TRY(cluster_parameters(cluster, id, &parameters));
 	if (*parameters.log_archive_dest != '\0')
-		TRY(ensure_folder(parameters.log_archive_dest));
+		TRY(ensure_folder(parameters.log_archive_dest, "log_archive_dest"));
 	TRY(prepare_process(cluster, &server));
 	TRY(namespace_enter(cluster, id, &parameters));
 	TRY(process_claim(cluster, id));

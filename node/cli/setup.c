@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "node/cli/process.h"
 #include "node/cli/tool.h"
 #include "node/instance.h"
 
@@ -42,12 +43,51 @@ static struct error *format_task(void *argument)
 		error_hint(error, "\"paraserv format --force\" destroys what it holds.");
 	else if (error && error->number == ENOENT)
 		error_hint(error, "Make its folder, or name another file with --set image=FILE.");
+	else if (error)
+		explain_access(error, "--set image=FILE");
 	return error;
+}
+
+/* It would go on writing to the lost image, whose slots no command can read. */
+static struct error *refuse_if_running(const struct cluster *cluster, instance_id instance)
+{
+	struct process process;
+
+	TRY(process_find(cluster, instance, &process));
+	bool running = process.running;
+
+	process_forget(&process);
+	if (!running)
+		return NULL;
+	return error_hint(
+		error_new("55006", "the image is missing, but instance %u still runs on it",
+			  instance),
+		"If the file was moved, move it back. Otherwise run \"paraserv down\" first.");
+}
+
+static bool lies_in(const char *path, const char *folder)
+{
+	return strncmp(path, folder, strlen(folder)) == 0;
+}
+
+struct error *check_image_place(const struct cluster *cluster, const char *path)
+{
+	if (access(path, F_OK) == 0 || errno != ENOENT)
+		return NULL;
+	/* A file among the devices would lie in memory, and no other host would see it. */
+	if (lies_in(path, "/dev/") && !lies_in(path, "/dev/shm/"))
+		return error_hint(error_new("58P01", "there is no device %s", path),
+				  "Attach it, or correct the parameter image.");
+	for (instance_id instance = 1; instance <= MAX_INSTANCES; instance++)
+		TRY(refuse_if_running(cluster, instance));
+	return NULL;
 }
 
 static struct error *make_image(const struct cluster *cluster, const char *path, bool force)
 {
 	bool existed = access(path, F_OK) == 0, overwrite = existed && force;
+
+	TRY(check_image_place(cluster, path));
 	struct error *error = tool_run(cluster, format_task, &overwrite);
 
 	if (!error)

@@ -12,5 +12,8 @@ MUST_USE struct error *set_up_cluster(struct cluster *cluster, const struct invo
 /* Gives an instance its section. */
 MUST_USE struct error *set_up_instance(struct cluster *cluster, instance_id instance);
 
+/* Refuses to make a file where a device is missing, or to replace an image that is in use. */
+MUST_USE struct error *check_image_place(const struct cluster *cluster, const char *path);
+
 /* Makes admin's password if any instance asks for one, and there is no password file. */
 MUST_USE struct error *ensure_password(const struct cluster *cluster);

@@ -34,7 +34,8 @@ static struct error *open_image(unsigned flags, struct image **image)
 	struct error *error = image_open(current_parameters()->image, flags, image);
 
 	if (error && error->number == ENOENT)
-		error_hint(error, "\"paraserv up\" or \"paraserv format\" makes a new one.");
+		error_hint(error, "\"paraserv restore\" brings it back from a backup. \"paraserv "
+				  "up\" or \"paraserv format\" makes an empty one.");
 	if (error && error->number == EACCES)
 		error_hint(error, "Run as the image's owner.");
 	return error;

@@ -23,6 +23,7 @@ COPY packaging/containers/paraserv-node packaging/containers/paraserv-fencer \
 ENV PARASERV_DIR=/data
 WORKDIR /data
 USER paraserv
+HEALTHCHECK --interval=10s --start-period=2m CMD paraserv health --instance "$PARASERV_INSTANCE"
 CMD ["paraserv-node"]
 
 FROM ${BASE} AS build

@@ -34,6 +34,7 @@ services:
     user: root
     working_dir: /
     network_mode: none
+    healthcheck: {disable: true}
     volumes: ["fence:/fence", "/var/run/docker.sock:/var/run/docker.sock"]
 
   node1:

@@ -89,6 +89,8 @@ def test_pruning_keeps_what_a_backup_needs(make_cluster, backup):
     assert "blocks is damaged" in cluster.paraserv("prune", "--keep", backup, expect=1).stderr
     assert first.exists()
     (backup / "blocks").write_bytes(blocks)
+    assert "holds no redo" in cluster.paraserv("prune", "--keep", backup, "--archive", cluster.dir,
+                                               expect=1).stderr
     assert "Removed 1 " in cluster.paraserv("prune", "--keep", backup).stdout
     assert not first.exists() and all(piece.exists() for piece in later)
 
@@ -98,6 +100,31 @@ def test_pruning_keeps_what_a_backup_needs(make_cluster, backup):
     cluster.paraserv("restore", "--from", backup)
     cluster.start(1)
     assert cluster.value(1, "select padding from bulk where id = 0") == "after the backup"
+
+
+def test_an_image_is_not_replaced_under_a_running_instance(make_cluster, backup):
+    cluster = make_cluster(1, {"log_file_size": "1M"})
+    cluster.paraserv("backup", "--to", backup)
+    aside = cluster.image.rename(cluster.dir / "aside")
+    for command in (["restore", "--from", backup], ["up"], ["format", "--force"]):
+        assert "instance 1 still runs" in cluster.paraserv(*command, expect=1).stderr
+        assert not cluster.image.exists()
+    assert "paraserv restore" in cluster.paraserv("status", expect=1).stderr
+    aside.rename(cluster.image)
+    cluster.check()
+
+
+def test_a_restore_beside_an_image_that_lies_elsewhere(make_cluster, backup):
+    image, beside = backup.parent / "image", backup.parent / "beside"
+    cluster = make_cluster(1, {"log_file_size": "1M", "image": image})
+    cluster.run(1, "create table t (n int); insert into t values (1)")
+    cluster.paraserv("backup", "--to", backup)
+    restore = ["restore", "--from", backup, "--dir", beside]
+    assert "name another image" in cluster.paraserv(*restore, expect=1).stderr
+    (beside / "paraserv.conf").write_text(
+        (backup / "paraserv.conf").read_text().replace(str(image), "image"))
+    cluster.paraserv(*restore)
+    assert "Tables: 1, with 1 row" in cluster.paraserv("check", "--dir", beside).stdout
 
 
 def test_an_instance_that_would_not_archive_is_refused(make_cluster):

@@ -9,7 +9,7 @@ import subprocess
 
 import psycopg2
 import pytest
-from harness import PARASERV, wait_until
+from harness import PARASERV, PATIENCE, require, wait_until
 from wire import Wire, startup
 
 SMALL = ["--set", "db_block_buffers=1024", "--set", "log_file_size=4M"]
@@ -121,6 +121,34 @@ def test_first_run_mistakes(empty_cluster):
     cluster.image.write_text("somebody's thesis\n" * 1000)
     assert str(cluster.image) in cluster.paraserv("up", expect=1).stderr
     assert cluster.image.read_text() == "somebody's thesis\n" * 1000
+
+
+@pytest.mark.parametrize("words, option", [
+    ("up --dir {closed}/data", "--dir"),
+    ("up --set image={closed}/image", "--set image=FILE"),
+    ("up --set log_archive_dest={closed}/archive", "log_archive_dest"),
+    ("backup --to {closed}/backup", "--to"),
+])
+def test_a_lack_of_permission_names_what_to_change(empty_cluster, tmp_path, words, option):
+    empty_cluster.format(1, {"log_file_size": "1M"})
+    (tmp_path / "closed").mkdir(mode=0o500)
+    bound_by_modes = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    done = subprocess.run(
+        [*bound_by_modes, PARASERV, *words.format(closed=tmp_path / "closed").split()],
+        env=empty_cluster.environment(), text=True, capture_output=True, timeout=PATIENCE)
+    assert done.returncode == 1
+    assert "Permission denied\nHINT" in done.stderr and f"with {option}.\n" in done.stderr
+
+
+def test_a_missing_device_is_not_made_as_a_file():
+    require(subprocess.run(["unshare", "--mount", "true"]).returncode == 0, "mounting needs root")
+    done = subprocess.run(
+        ["unshare", "--mount", "sh", "-c",
+         'mount -t tmpfs tmpfs /dev && '
+         '"$0" format --dir /dev/shm/data --set image=/dev/sdb; ls /dev',
+         PARASERV], text=True, capture_output=True, timeout=PATIENCE)
+    assert "there is no device /dev/sdb" in done.stderr
+    assert done.stdout == "shm\n"
 
 
 def test_a_missing_program_is_named_with_its_package(empty_cluster, monkeypatch):

@@ -94,6 +94,11 @@ def ask_fencer(container, action, plug):
                           input=f"action={action}\nplug={plug}\n", capture_output=True)
 
 
+def health(container):
+    return run("docker", "inspect", "--format={{with .State.Health}}{{.Status}}{{end}}",
+               container).stdout.strip()
+
+
 def test_the_script(containers):
     containers.paraserv("up", "--port", containers.first_port, "--set=log_file_size=8M")
     node = containers.status()["instances"][0]["container"]
@@ -105,6 +110,8 @@ def test_the_script(containers):
     assert ask_fencer(node, "off", f"{containers.name}-fencer").returncode == 1
     assert containers.paraserv("sql", "--instance", 2, "-Atc",
                                "select instance_number from v$instance").stdout == "2\n"
+    wait_until(lambda: health(f"{containers.name}-node2") == "healthy", "the health check")
+    assert health(f"{containers.name}-fencer") == ""
 
     hows = ["kill", "pause", "partition"]
     with bank_load(containers) as bank:

@@ -114,6 +114,24 @@ def http_port(make_cluster):
     return cluster.port(10)
 
 
+def test_health_tells_an_open_instance_from_the_rest(make_cluster):
+    cluster = make_cluster(2, {"log_file_size": "1M", "heartbeat_timeout": 600000}, start=False)
+    cluster.configure(2, {"http_port": cluster.port(10)})
+
+    def complaint(number):
+        return cluster.paraserv("health", "--instance", number, expect=1).stderr
+
+    cluster.start(1)
+    assert "Set http_port" in complaint(1)
+    assert "does not answer" in complaint(2)
+    cluster.signal(1, signal.SIGSTOP)
+    cluster.launch(2)
+    wait_until(lambda: "instance 2 is not open" in complaint(2))
+    assert get(cluster.port(10), "/healthz") == (503, "not open\n")
+    cluster.signal(1, signal.SIGCONT)
+    wait_until(lambda: cluster.paraserv("health", "--instance", 2, expect=None).returncode == 0)
+
+
 def test_metrics_and_health(http_port):
     assert get(http_port, "/healthz") == (200, "open\n")
     assert get(http_port, "/other")[0] == 404
