@@ -4,15 +4,6 @@
 #include "common/protobuf.h"
 #include "lock_messages.pb-c.h"
 
-static void *allocate(void *arena, size_t size)
-{
-	return arena_alloc(arena, size);
-}
-
-static void leave_to_arena(void *arena, void *memory)
-{
-}
-
 static void encode_lock(const struct lock_state *lock, Wire__Lock *wire)
 {
 	wire__lock__init(wire);
@@ -91,7 +82,7 @@ bool wire_decode_message(struct slice payload, struct lock_message *message)
 {
 	max_align_t buffer[32];
 	struct arena arena;
-	ProtobufCAllocator allocator = {allocate, leave_to_arena, &arena};
+	ProtobufCAllocator allocator = arena_allocator(&arena);
 
 	arena_init_buffer(&arena, buffer, sizeof(buffer));
 
@@ -142,7 +133,7 @@ struct error *wire_decode_survey(struct slice payload, enum survey_question *que
 				 struct survey *survey)
 {
 	struct arena arena = {0};
-	ProtobufCAllocator allocator = {allocate, leave_to_arena, &arena};
+	ProtobufCAllocator allocator = arena_allocator(&arena);
 	Wire__LockSurvey *wire = wire__lock_survey__unpack(&allocator, payload.size, payload.data);
 	bool valid = decode_survey(wire, survey);
 

@@ -2,24 +2,16 @@
 
 #include "common/bytes.h"
 #include "common/memory.h"
+#include "common/protobuf.h"
 #include "sql/executor/index_key.h"
 
 enum {
 	ROW_HEADER_SIZE = 8
 };
 
-static void *allocate_in_arena(void *arena, size_t size)
-{
-	return arena_alloc(arena, size);
-}
-
-static void leave_in_arena(void *arena, void *memory)
-{
-}
-
 static Stored__Object *unpack_definition(struct arena *arena, struct slice row)
 {
-	ProtobufCAllocator allocator = {allocate_in_arena, leave_in_arena, arena};
+	ProtobufCAllocator allocator = arena_allocator(arena);
 
 	return stored__object__unpack(&allocator, row.size - ROW_HEADER_SIZE,
 				      row.data + ROW_HEADER_SIZE);

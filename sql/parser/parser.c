@@ -2,6 +2,7 @@
 
 #include <pg_query.h>
 
+#include "common/protobuf.h"
 #include "sql/parser/lexer.h"
 #include "sql/parser/limits.h"
 #include "sql/types/text.h"
@@ -62,15 +63,6 @@ static void reveal_in_message(ProtobufCMessage *message)
 	}
 }
 
-static void *allocate_from_arena(void *arena, size_t size)
-{
-	return arena_alloc(arena, size);
-}
-
-static void leave_to_arena(UNUSED void *arena, UNUSED void *memory)
-{
-}
-
 /* libpg_query does not pass on the SQLSTATE. Nearly all of the grammar's errors are of syntax. */
 static struct error *grammar_error(const PgQueryError *failure)
 {
@@ -90,7 +82,7 @@ static struct error *grammar_error(const PgQueryError *failure)
 
 static struct error *parse_tree(struct arena *arena, struct slice text, PgQuery__ParseResult **tree)
 {
-	ProtobufCAllocator allocator = {allocate_from_arena, leave_to_arena, arena};
+	ProtobufCAllocator allocator = arena_allocator(arena);
 	char *copy = xstrndup((const char *)text.data, text.size);
 	bool has_hashes = disguise_hashes(text, copy);
 	PgQueryProtobufParseResult result = pg_query_parse_protobuf(copy);
