@@ -3,6 +3,7 @@
 
 #include "common/statistics.h"
 #include "common/task.h"
+#include "sql/catalog/pings.h"
 #include "sql/executor/internal.h"
 #include "sql/types/key.h"
 
@@ -257,7 +258,12 @@ static struct error *show_plans(struct explainer *explainer)
 static struct error *analyze(struct explainer *explainer,
 			     struct error *(*run)(struct execution *execution))
 {
+	struct sql_session *session = explainer->execution->context.session;
 	int64_t counts[ARRAY_SIZE(counters)];
+	struct ping_counts before, after;
+
+	TRY(count_pings_elsewhere(session, &before));
+
 	nanoseconds began = time_now();
 
 	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
@@ -268,11 +274,15 @@ static struct error *analyze(struct explainer *explainer,
 
 	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
 		counts[i] += stat_of_task(task_current(), counters[i].statistic);
+	TRY(count_pings_elsewhere(session, &after));
 	TRY(show_plans(explainer));
 	for (size_t i = 0; i < ARRAY_SIZE(counters); i++) {
 		bytes_printf(&explainer->line, "%s: %" PRId64, counters[i].label, counts[i]);
 		TRY(end_line(explainer));
 	}
+	bytes_printf(&explainer->line, "Pings On Other Instances: %" PRId64,
+		     pings_between(&before, &after));
+	TRY(end_line(explainer));
 	bytes_printf(&explainer->line, "Execution Time: %.3f ms", (double)elapsed / MILLISECOND);
 	return end_line(explainer);
 }

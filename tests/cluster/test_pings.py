@@ -100,3 +100,19 @@ def test_a_block_that_is_only_read_comes_to_be_shared(cluster, db):
     with growth_of(other) as grown:
         other.run(read)
     assert grown["global cache cr blocks received"] == 0
+
+
+def test_explain_analyze_counts_reads_cr_blocks_and_pings(cluster, db):
+    other = cluster.connect(2)
+
+    def totals(sql):
+        lines = (line.split(": ") for line, in other.run(f"explain analyze {sql}"))
+        return {parts[0]: int(parts[1]) for parts in lines if parts[-1].isdigit()}
+
+    block_table(db, "explained", 6)
+    read = totals("select count(*) from explained")
+    assert read["CR Blocks Received"] >= 6 and read["Pings On Other Instances"] == 0
+    written = totals("update explained set filler = upper(filler)")
+    assert written["Pings On Other Instances"] >= 6 and written["Blocks Read"] >= 6
+    again = totals("update explained set filler = lower(filler)")
+    assert again["Pings On Other Instances"] == again["Blocks Read"] == 0
