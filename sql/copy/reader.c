@@ -172,7 +172,14 @@ static struct error *split(struct copy_reader *reader, struct record record)
 		else
 			TRY(split_text(dialect, &at, end, &reader->fields[column]));
 	}
-	return at < end ? error_new("22P04", "extra data after last expected column") : NULL;
+	if (at == end)
+		return NULL;
+
+	struct error *error = error_new("22P04", "extra data after last expected column");
+
+	return at + 1 == end && *at == dialect->delimiter
+		       ? error_detail(error, "The line ends with a delimiter.")
+		       : error;
 }
 
 static struct error *match_header(struct copy_reader *reader, struct record record)
@@ -184,7 +191,8 @@ static struct error *match_header(struct copy_reader *reader, struct record reco
 		struct value name =
 			reader->fields[i].is_null ? value_string("") : reader->fields[i];
 
-		if (!text_is_word(name, options->column_names[i]))
+		if (!text_is_word(name, options->column_names[i]) &&
+		    !text_is_word(text_trim(name), options->column_names[i]))
 			return error_new(
 				"22P04",
 				"column name mismatch in header line field %zu: got \"%.*s\", "
@@ -203,6 +211,19 @@ static bool blank_is_row(const struct dialect *dialect)
 {
 	return dialect->options.column_count <= 1 &&
 	       (!dialect->is_csv || dialect->options.null_string);
+}
+
+/* Spaces alone cannot be several fields, unless they separate them. */
+static bool looks_blank(const struct dialect *dialect, struct record record)
+{
+	for (size_t i = 0; i < record.size; i++) {
+		uint8_t byte = record.data[i];
+
+		if ((byte != ' ' && byte != '\t') || byte == dialect->delimiter ||
+		    dialect->options.column_count <= 1)
+			return false;
+	}
+	return true;
 }
 
 static struct error *end_input(struct copy_reader *reader)
@@ -236,7 +257,8 @@ static struct error *find_row(struct copy_reader *reader)
 			reader->expects_header = false;
 			if (reader->dialect.options.header == COPY_HEADER_MATCH)
 				TRY(match_header(reader, record));
-		} else if (record.size > 0 || blank_is_row(&reader->dialect)) {
+		} else if (!looks_blank(&reader->dialect, record) ||
+			   blank_is_row(&reader->dialect)) {
 			reader->held = record;
 		} else if (reader->blank_count++ == 0) {
 			reader->first_blank_line = reader->line;

@@ -1,6 +1,7 @@
 """Values on their way in and out: files through psql's \\copy, parameters, and large values."""
 
 import datetime
+import random
 import uuid
 from decimal import Decimal
 
@@ -32,6 +33,8 @@ def load(cluster, db, tmp_path):
     pytest.param(CSV.rstrip().encode(), "", id="no last newline"),
     pytest.param((CSV + "\n\n").encode(), "", id="trailing blank lines"),
     pytest.param(CSV.encode("cp1252"), ", encoding 'Windows-1252'", id="Windows-1252"),
+    pytest.param(CSV.encode("iso8859-15"), ", encoding 'Latin-9'", id="Latin-9"),
+    pytest.param((CSV.replace("ID,", "ID , ") + "  \n").encode(), "", id="stray spaces"),
 ])
 def test_a_file_loads_as_it_was_saved(cluster, load, contents, options):
     load(contents, options)
@@ -45,6 +48,7 @@ def test_a_file_loads_as_it_was_saved(cluster, load, contents, options):
     pytest.param((CSV + '3,"x\n').encode(), "line 4: unterminated", id="open quote"),
     pytest.param((CSV + "x,3\n").encode(), "line 4, column id: invalid input", id="bad number"),
     pytest.param(CSV.replace(",", ";").encode(), 'If ";" separates', id="other delimiter"),
+    pytest.param((CSV + "3,x,\n").encode(), "ends with a delimiter", id="last delimiter"),
 ])
 def test_a_doubtful_file_names_the_cause_and_loads_nothing(db, load, contents, message):
     assert message in load(contents, expect=1).stderr
@@ -73,6 +77,31 @@ def test_every_type_survives_a_parameter_an_index_and_another_instance(cluster, 
                                    binary=binary)
             assert found.fetchall() == [(value,)], name
             writer.execute("drop table kept")
+
+
+def test_values_of_many_megabytes_cross_instances(cluster, db):
+    data = random.Random(1).randbytes(6 << 20)
+    db.run("create table large (id int primary key, t text, b bytea)")
+    with psycopg.connect(cluster.dsn(1), autocommit=True) as writer, \
+            psycopg.connect(cluster.dsn(2), autocommit=True) as reader:
+        writer.execute("insert into large values (1, %t, %b)", [data.hex(), data])
+        assert reader.execute("select t, b from large").fetchall() == [(data.hex(), data)]
+        reader.execute("update large set t = 'short', b = b || b")
+        assert writer.execute("select t, b from large where id = 1", binary=True).fetchall() == [
+            ("short", data * 2)]
+    db.run("drop table large")
+
+
+def test_rows_outgrow_their_block_and_shrink_again(cluster, db):
+    other = cluster.connect(2)
+    db.run("create table grown (id int primary key, t text)")
+    db.run("insert into grown select n, '' from generate_series(1, 100) n")
+    for session, reader, size in [(db, other, 10), (other, db, 200), (db, other, 1)]:
+        session.run("update grown set t = repeat(chr(64 + id), id * %s)", [size])
+        expected = [(n, chr(64 + n) * n * size) for n in range(1, 101)]
+        assert sorted(reader.run("select * from grown")) == expected
+        assert reader.run("select * from grown where id >= 98 order by id") == expected[97:]
+    db.run("drop table grown")
 
 
 def test_a_value_past_the_limit_is_refused_before_it_is_built(db):
