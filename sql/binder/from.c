@@ -169,6 +169,44 @@ static const char *own_column_name(const struct query *query, const struct expre
 	return NULL;
 }
 
+struct call_list {
+	const PgQuery__Node **items;
+	size_t count;
+};
+
+static bool unnests_several(const PgQuery__Node *node)
+{
+	if (!NODE_IS(node, FUNC_CALL))
+		return false;
+	return node->func_call->n_args > 1 && node->func_call->n_funcname == 1 &&
+	       strcmp(node_string(node->func_call->funcname[0]), "unnest") == 0;
+}
+
+/* unnest(a, b) is short for ROWS FROM (unnest(a), unnest(b)). */
+static struct call_list list_calls(struct arena *arena, const PgQuery__RangeFunction *node)
+{
+	struct call_list calls = {0};
+
+	for (size_t i = 0; i < node->n_functions; i++) {
+		const PgQuery__Node *call = node->functions[i]->list->items[0];
+
+		if (!unnests_several(call)) {
+			APPEND(arena, calls.items, calls.count, call);
+			continue;
+		}
+		for (size_t j = 0; j < call->func_call->n_args; j++) {
+			PgQuery__Node *part = arena_memdup(arena, call, sizeof(*call));
+
+			part->func_call =
+				arena_memdup(arena, call->func_call, sizeof(*call->func_call));
+			part->func_call->args += j;
+			part->func_call->n_args = 1;
+			APPEND(arena, calls.items, calls.count, part);
+		}
+	}
+	return calls;
+}
+
 /* Functions in FROM are a lateral subquery that has them as its outputs. */
 static struct error *bind_functions(struct scope *scope, const PgQuery__RangeFunction *node,
 				    struct source **source)
@@ -177,24 +215,29 @@ static struct error *bind_functions(struct scope *scope, const PgQuery__RangeFun
 	struct scope *inner = scope_open(binder, scope);
 	const char *first = output_name(node->functions[0]->list->items[0]);
 	const char *alias = alias_or(scope, node->alias, first);
+	struct call_list calls = list_calls(binder->arena, node);
 	size_t volatile_calls = binder->volatile_calls;
 
+	if (calls.count > MAX_OUTPUTS)
+		return too_many_outputs();
 	if (node->n_coldeflist > 0)
 		return unsupported(scope, NO_LOCATION, "a column definition list");
 	scope_set_clause(inner, "functions in FROM", TRAIT_SET | TRAIT_SUBQUERY, false);
-	for (size_t i = 0; i < node->n_functions; i++) {
-		const PgQuery__Node *call = node->functions[i]->list->items[0];
+	for (size_t i = 0; i < calls.count; i++) {
+		const PgQuery__Node *call = calls.items[i];
 		struct expression *bound;
 
 		TRY(bind_expression(inner, call, &bound));
 		TRY(coerce_unknown(inner, &bound));
-		if (node->n_functions > 1 && bound->kind != EXPRESSION_SET_RESULT)
+		if (bound->type == TYPE_RECORD)
+			return unsupported(scope, bound->location, "a function of records in FROM");
+		if (calls.count > 1 && bound->kind != EXPRESSION_SET_RESULT)
 			return unsupported(scope, bound->location, "a plain function in ROWS FROM");
 
 		const char *name = own_column_name(inner->query, bound);
 
 		if (!name)
-			name = node->n_functions == 1 ? alias : output_name(call);
+			name = calls.count == 1 ? alias : output_name(call);
 		add_output(inner, name, bound);
 	}
 	if (node->ordinality)

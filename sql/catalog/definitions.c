@@ -325,7 +325,11 @@ static struct error *relation_size(const struct call *call, struct value *result
 
 static struct error *database_size(const struct call *call, struct value *result)
 {
-	TRY(check_database_name(call->arguments[0]));
+	if (call->resolved->argument_types[0] == TYPE_NAME)
+		TRY(check_database_name(call->arguments[0]));
+	else if (call->arguments[0].integer != DATABASE_ID)
+		return error_new("42704", "database with OID %u does not exist",
+				 (unsigned)call->arguments[0].integer);
 
 	struct edition *edition = edition_retain(session_of(call)->edition);
 	struct error *error = NULL;
@@ -372,6 +376,7 @@ static const struct function functions[] = {
 	{"to_regclass", TYPE_REGCLASS, {TYPE_TEXT}, to_regclass, STABLE},
 	{"to_regtype", TYPE_REGTYPE, {TYPE_TEXT}, to_regtype, STABLE},
 	{"pg_database_size", TYPE_INT8, {TYPE_NAME}, database_size, VOLATILE},
+	{"pg_database_size", TYPE_INT8, {TYPE_OID}, database_size, VOLATILE},
 	{"pg_relation_size", TYPE_INT8, {TYPE_REGCLASS}, relation_size, VOLATILE, .variant = ITSELF},
 	{"pg_table_size", TYPE_INT8, {TYPE_REGCLASS}, relation_size, VOLATILE, .variant = ITSELF},
 	{"pg_indexes_size", TYPE_INT8, {TYPE_REGCLASS}, relation_size, VOLATILE, .variant = INDEXES},

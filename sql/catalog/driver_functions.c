@@ -25,25 +25,50 @@ static struct error *append_json_string(struct bytes *out, struct value text)
 	return error;
 }
 
-static struct error *append_json(const struct call *call, type_oid type, struct value value,
-				 struct bytes *out)
+static struct error *json_text(const struct call *call, size_t index, struct value *text)
 {
-	if (value.is_null)
-		return append_value(out, value_string("null"));
-	if (type == TYPE_BOOL)
-		return append_value(out, value_string(value_is_true(value) ? "true" : "false"));
+	type_oid type = argument_type(call, index);
+	struct value value = argument(call, index);
+
+	*text = type == TYPE_BOOL ? value_string(value_is_true(value) ? "true" : "false")
+				  : value_to_text(call->context, type, value);
 	if (type_get(type)->element || type == TYPE_RECORD || type == TYPE_TIMESTAMP ||
 	    type == TYPE_TIMESTAMPTZ)
 		return error_new("0A000", "a value of type %s in JSON is not supported",
 				 type_name(type));
+	return NULL;
+}
 
-	struct value text = value_to_text(call->context, type, value);
+static struct error *append_json_key(const struct call *call, size_t index, struct bytes *out)
+{
+	type_oid type = argument_type(call, index);
+	struct value text;
+
+	if (argument(call, index).is_null)
+		return error_new("22023", "argument %zu cannot be null", index + 1);
+	if (type_get(type)->element || type == TYPE_RECORD || type == TYPE_JSON)
+		return error_new("22023",
+				 "key value must be scalar, not array, composite, or json");
+	TRY(json_text(call, index, &text));
+	return append_json_string(out, text);
+}
+
+static struct error *append_json(const struct call *call, size_t index, struct bytes *out)
+{
+	type_oid type = argument_type(call, index);
+	struct value text;
+
+	if (argument(call, index).is_null)
+		return append_value(out, value_string("null"));
+	TRY(json_text(call, index, &text));
+
 	enum type_family family = type_get(type)->family;
 	bool is_number = type_get(type)->codec == &integer_codec || family == FAMILY_FLOAT ||
 			 family == FAMILY_NUMERIC;
 
 	/* NaN and the infinities are strings. */
-	if (type == TYPE_JSON || (is_number && isdigit(text.data[text.size - 1])))
+	if (type == TYPE_JSON || type == TYPE_BOOL ||
+	    (is_number && isdigit(text.data[text.size - 1])))
 		return append_value(out, text);
 	return append_json_string(out, text);
 }
@@ -56,13 +81,10 @@ FUNCTION(json_build_object)
 		return error_new("22023", "argument list must have even number of elements");
 	bytes_append_byte(&out, '{');
 	for (size_t i = 0; i < argument_count(call); i += 2) {
-		if (argument(call, i).is_null)
-			return error_new("22004", "argument %zu cannot be null", i + 1);
 		bytes_append_text(&out, i > 0 ? ", " : "");
-		TRY(append_json_string(&out, value_to_text(call->context, argument_type(call, i),
-							   argument(call, i))));
+		TRY(append_json_key(call, i, &out));
 		bytes_append_text(&out, " : ");
-		TRY(append_json(call, argument_type(call, i + 1), argument(call, i + 1), &out));
+		TRY(append_json(call, i + 1, &out));
 	}
 	bytes_append_byte(&out, '}');
 	return give_buffer(call, &out, result);
@@ -122,6 +144,7 @@ SET_FUNCTION(keywords)
 static const struct function functions[] = {
 	{"json_build_object", TYPE_JSON, {TYPE_ANY}, json_build_object, STABLE, .is_variadic = true,
 	 .accepts_null = true},
+	{"json_build_object", TYPE_JSON, {0}, json_build_object},
 	{"_pg_expandarray", TYPE_RECORD, {TYPE_INT2_ARRAY}, RETURNS_SET(expand_array),
 	 .schema = "information_schema"},
 	{"x", TYPE_INT2, {TYPE_RECORD}, record_field, .schema = FIELD_SCHEMA, .variant = '('},

@@ -1,5 +1,6 @@
 /* The standard's views of schemas, tables, columns and constraints, for users' objects. */
 #include "sql/catalog/fixed.h"
+#include "sql/dictionary/sequence.h"
 
 /* A typmod counts four bytes of header. */
 #define TYPMOD_OFFSET 4
@@ -248,12 +249,20 @@ static struct value number_text(struct row_collector *rows, int64_t number)
 	return value_string(arena_printf(rows->arena, "%lld", (long long)number));
 }
 
+static bool serves_identity(const struct edition *edition, const struct object *sequence)
+{
+	size_t column;
+	const struct object *table = sequence_owner(edition, sequence->relation.id, &column);
+
+	return table && table->relation.columns[column].identity != IDENTITY_NONE;
+}
+
 static struct error *read_sequences(struct row_collector *rows)
 {
 	FOR_EACH_STORED_OBJECT(object, rows->edition) {
 		const Stored__Sequence *sequence = object->definition->sequence;
 
-		if (sequence)
+		if (sequence && !serves_identity(rows->edition, object))
 			ADD_ROW(rows, CATALOG_AND_SCHEMA, value_string(object->relation.name),
 				value_string(type_name(sequence->type)),
 				number_text(rows, sequence->start),

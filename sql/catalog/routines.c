@@ -62,6 +62,12 @@ uint32_t input_routine_id(const struct type *type)
 	return type->name[0] == '_' ? ARRAY_INPUT : INPUT_ROUTINES + type->oid;
 }
 
+/* PostgreSQL has int4in, but date_in. */
+static bool has_underscore(const struct type *type)
+{
+	return strchr("DTP", type->category) || type->oid == TYPE_NUMERIC || type->oid == TYPE_UUID;
+}
+
 const char *routine_name(const struct sql_session *session, uint32_t id, struct arena *arena)
 {
 	const struct function *function = function_at(session, id - FUNCTIONS);
@@ -70,7 +76,7 @@ const char *routine_name(const struct sql_session *session, uint32_t id, struct 
 	if (id == ARRAY_INPUT)
 		return "array_in";
 	if (type)
-		return arena_printf(arena, "%sin", type->name);
+		return arena_printf(arena, "%s%sin", type->name, has_underscore(type) ? "_" : "");
 	return function ? function->name : NULL;
 }
 

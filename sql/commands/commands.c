@@ -41,7 +41,7 @@ static const struct {
 static struct error *error_unknown_command(struct portal *portal)
 {
 	static const char *const verbs[] = {"create",  "alter",	       "drop", "or",
-					    "replace", "materialized", NULL};
+					    "replace", "materialized", "set",  NULL};
 	struct slice text = portal->prepared->text;
 	struct token token = token_next(text, 0);
 	const char *words = "";

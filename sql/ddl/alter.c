@@ -222,6 +222,7 @@ static struct error *change_type(struct ddl *ddl, struct change *table, uint32_t
 	column->type = request.type;
 	column->modifier = request.typmod;
 	column->statistics = NULL;
+	TRY(widen_identity(ddl, column));
 	if (*column->default_text)
 		TRY(parse_expression(&ddl->arena, column->default_text, &old_default));
 	TRY(set_default(ddl, column, old_default));

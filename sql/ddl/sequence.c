@@ -65,19 +65,38 @@ static struct error *read_number(struct ddl *ddl, const PgQuery__DefElem *option
 }
 
 /* Limits that were those of the old type become those of the new. */
-static struct error *read_type(const PgQuery__DefElem *option, Stored__Sequence *sequence)
+static void set_type(Stored__Sequence *sequence, type_oid type)
 {
 	int64_t old_maximum = type_maximum(sequence->type);
-	int32_t typmod;
 
-	TRY(bind_type_name(option->arg->type_name, &sequence->type, &typmod));
-	if (sequence->type != TYPE_INT2 && sequence->type != TYPE_INT4 &&
-	    sequence->type != TYPE_INT8)
-		return error_new("22023", "sequence type must be smallint, integer, or bigint");
+	sequence->type = type;
 	if (sequence->maximum == old_maximum)
 		sequence->maximum = type_maximum(sequence->type);
 	if (sequence->minimum == -old_maximum - 1)
 		sequence->minimum = -type_maximum(sequence->type) - 1;
+}
+
+static struct error *read_type(const PgQuery__DefElem *option, Stored__Sequence *sequence)
+{
+	type_oid type;
+	int32_t typmod;
+
+	TRY(bind_type_name(option->arg->type_name, &type, &typmod));
+	if (type != TYPE_INT2 && type != TYPE_INT4 && type != TYPE_INT8)
+		return error_new("22023", "sequence type must be smallint, integer, or bigint");
+	set_type(sequence, type);
+	return NULL;
+}
+
+struct error *widen_identity(struct ddl *ddl, const Stored__Column *column)
+{
+	struct change *change = NULL;
+
+	if (column->identity != IDENTITY_NONE &&
+	    (column->type == TYPE_INT4 || column->type == TYPE_INT8))
+		TRY(ddl_open_id(ddl, column->sequence, &change));
+	if (change && type_maximum(change->definition->sequence->type) < type_maximum(column->type))
+		set_type(change->definition->sequence, column->type);
 	return NULL;
 }
 

@@ -132,6 +132,8 @@ MUST_USE struct error *alter_identity(struct ddl *ddl, struct change *table, Sto
 ddl_body create_sequence, alter_sequence;
 MUST_USE struct error *change_sequence(struct ddl *ddl, struct change *sequence,
 				       PgQuery__Node *const *list, size_t count);
+/* After a change of type: lets an identity's sequence use all of a wider integer. */
+MUST_USE struct error *widen_identity(struct ddl *ddl, const Stored__Column *column);
 /* Makes the sequence of a serial or identity column, and the column's default. */
 MUST_USE struct error *create_column_sequence(struct ddl *ddl, struct change *table,
 					      Stored__Column *column, PgQuery__Node *const *options,

@@ -3,8 +3,11 @@
  * functions only number the rows. A large partition goes to disk, where each function has readers
  * of its own, since each moves through it at its own distance from the current row.
  */
+#include <math.h>
+
 #include "sql/executor/internal.h"
 #include "sql/types/key.h"
+#include "sql/types/numeric.h"
 
 struct window_row {
 	uint64_t position; /* of its data */
@@ -176,9 +179,44 @@ static struct error *find_group(const struct windowing *windowing, struct spool_
 	return NULL;
 }
 
-/* Negative if the row comes before those whose key is `reach`, and positive if after. */
+static bool is_nan(type_oid type, struct value value)
+{
+	if (value.is_null)
+		return false;
+	if (type == TYPE_NUMERIC)
+		return numeric_kind(value) == NUMERIC_NAN;
+	return type == TYPE_FLOAT8 && isnan(value.real);
+}
+
+/* The key at which the current row's frame has a bound. */
+struct reach {
+	struct value key;
+	bool is_any_number; /* infinity less infinity, within which every number lies */
+};
+
+static struct error *find_reach(struct windowing *windowing, const struct frame_bound *bound,
+				struct reach *reach)
+{
+	struct iterator *base = &windowing->base;
+	type_oid type = bound->key->type;
+	struct value offset, own;
+
+	*reach = (struct reach){0};
+	TRY(evaluate(base->execution, &base->context, bound->offset, &offset));
+	if (is_nan(bound->offset->type, offset))
+		return error_new("22013", "a frame's offset must not be NaN");
+	TRY(visit_row(windowing, &windowing->reader, windowing->current));
+	TRY(evaluate(base->execution, &base->context, bound->reach, &reach->key));
+	if (!is_nan(type, reach->key))
+		return NULL;
+	TRY(evaluate(base->execution, &base->context, bound->key, &own));
+	reach->is_any_number = !is_nan(type, own);
+	return NULL;
+}
+
+/* Negative if the row comes before those at `reach`, and positive if after. */
 static struct error *compare_with_reach(struct windowing *windowing,
-					const struct frame_bound *bound, struct value reach,
+					const struct frame_bound *bound, struct reach reach,
 					int *order)
 {
 	unsigned bits = windowing->base.node->window->order.items[0].order;
@@ -187,8 +225,11 @@ static struct error *compare_with_reach(struct windowing *windowing,
 	struct value key;
 
 	TRY(evaluate(execution, &execution->context, bound->key, &key));
-	*order = value_compare(bound->key->type, key, reach);
-	if (bits & (key.is_null || reach.is_null ? KEY_NULLS_FIRST : KEY_DESCENDING))
+	if (reach.is_any_number && !key.is_null)
+		*order = is_nan(bound->key->type, key);
+	else
+		*order = value_compare(bound->key->type, key, reach.key);
+	if (bits & (key.is_null || reach.key.is_null ? KEY_NULLS_FIRST : KEY_DESCENDING))
 		*order = (*order < 0) - (*order > 0);
 	scratch_release(execution, mark);
 	return execution_tick(execution);
@@ -199,11 +240,10 @@ static struct error *find_range_bound(struct windowing *windowing, const struct 
 {
 	struct running *running = windowing->computing;
 	int64_t *row = &running->bounds[is_end];
-	struct value reach;
+	struct reach reach;
 	int order;
 
-	TRY(visit_row(windowing, &windowing->reader, windowing->current));
-	TRY(evaluate(windowing->base.execution, &windowing->base.context, bound->reach, &reach));
+	TRY(find_reach(windowing, bound, &reach));
 	for (; *row < (int64_t)windowing->row_count; ++*row) {
 		TRY(visit_row(windowing, &running->bound_readers[is_end], *row));
 		TRY(compare_with_reach(windowing, bound, reach, &order));

@@ -51,6 +51,7 @@ class Comparison:
             pytest.fail(f"seed {SEED}: {len(self.differences)} of {self.count} statements differ\n"
                         + "\n".join(shortest), pytrace=False)
         assert self.successes > successes * self.count, "too many are errors on both sides"
+        print(f"seed {SEED}: {self.count} statements agree, {self.successes} of them in rows")
 
 
 @pytest.fixture(scope="module")

@@ -76,9 +76,16 @@ def test_an_asyncpg_pool_hands_out_its_connection_twice(url):
                     # For most arrays the driver first asks the catalogs about the type.
                     assert await db.fetchval(f"select $1::{name}[]", [value]) == [value]
                 await db.execute("create table asyncpg (id int)")
-                await db.executemany("insert into asyncpg values ($1)", [(1,), (2,), (3,)])
+                await db.executemany("insert into asyncpg values ($1)", [(1,), (2,)])
+                await db.execute("insert into asyncpg select a + b"
+                                 " from unnest($1::int[], $2::int[]) u (a, b)", [1], [2])
+                await db.execute("select pg_advisory_lock(1); set lock_timeout = 7;"
+                                 "declare held cursor with hold for select 1")
             async with pool.acquire() as db, db.transaction():
                 assert await db.fetchval("select pg_backend_pid()") == sid
+                assert await db.fetchval("show lock_timeout") == "0"
+                assert not await db.fetchval("select pg_advisory_unlock(1)")
+                assert not await db.fetch("select 1 from pg_cursors where name = 'held'")
                 rows = db.cursor("select id from asyncpg order by id", prefetch=2)
                 assert [row["id"] async for row in rows] == [1, 2, 3]
 

@@ -85,3 +85,13 @@ select count(*) over (order by n range null preceding) from generate_series(1, 2
 select count(*) over (order by n range 1.5 preceding) from generate_series(1, 2) n;
 select count(*) over (order by n::text range 1 preceding) from generate_series(1, 2) n;
 select count(*) over (range 1 preceding) from generate_series(1, 2) n;
+create table edges as select n, n::float8 as f
+from unnest('{-inf,-1,0,2,inf,nan,null}'::numeric[]) n;
+select n, count(*) over (order by n range between 'inf' preceding and 'inf' following),
+count(*) over (order by f desc range between 'inf' preceding and 'inf' following),
+count(*) over (order by f range between 'inf' preceding and 'inf' preceding),
+count(*) over (order by n desc nulls last range between 'inf' following and 'inf' following),
+count(*) over (order by f range between 1 preceding and 2 following) from edges;
+select count(*) over (order by n range 'nan' preceding) from edges;
+select count(*) over (order by f range 'nan' preceding) from edges;
+drop table edges;

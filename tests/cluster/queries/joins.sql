@@ -54,3 +54,6 @@ select d.id, e.id from dept d join emp e on e.id = d.id or e.id = d.id + 4 where
 select e.id, d.id from emp e left join dept d on d.id = e.dept where d.budget > 300;
 select d.id, e.* from dept d left join (select id, 1 one, pay from emp where pay > 200) e using (id) where d.code = 'WK';
 select d.id, e.* from dept d join (select * from (select id + 0 n, id from emp) s) e using (id) where d.code = 'S';
+select * from unnest(array[1, 2], array['a'], null::date[]) with ordinality;
+select name, u.* from dept, unnest(array[id, 7], array[code]) u (n, c);
+select * from rows from (generate_series(1, 3), unnest(array[1], array[true, false]));
