@@ -3,6 +3,13 @@
 #include <errno.h>
 
 #include "common/bytes.h"
+#include "common/error_subject.h"
+
+/* Every error is allocated as one of these, and owns the names. */
+struct whole_error {
+	struct error error;
+	struct error_subject subject;
+};
 
 /* Formats the variadic arguments that follow `format` into a new string. */
 #define FORMAT_INTO(text, format)                                                                  \
@@ -17,7 +24,7 @@
 
 static struct error *with_message(const char *sqlstate, char *message)
 {
-	struct error *error = NEW(struct error);
+	struct error *error = &NEW(struct whole_error)->error;
 
 	ASSERT(strlen(sqlstate) == sizeof(error->sqlstate) - 1);
 	memcpy(error->sqlstate, sqlstate, sizeof(error->sqlstate));
@@ -60,14 +67,44 @@ struct error *error_from_errno(int number, const char *format, ...)
 	return error;
 }
 
+static char *copy_text(const char *text)
+{
+	return text ? xstrdup(text) : NULL;
+}
+
 struct error *error_copy(const struct error *error)
 {
-	struct error *copy = xmemdup(error, sizeof(*error));
+	struct error *copy = &NEW(struct whole_error)->error;
 
+	*copy = *error;
 	copy->message = xstrdup(error->message);
-	copy->detail = error->detail ? xstrdup(error->detail) : NULL;
-	copy->hint = error->hint ? xstrdup(error->hint) : NULL;
-	return copy;
+	copy->detail = copy_text(error->detail);
+	copy->hint = copy_text(error->hint);
+	return error_about(copy, error_subject(error));
+}
+
+struct error_subject error_subject(const struct error *error)
+{
+	return ((const struct whole_error *)error)->subject;
+}
+
+static void free_subject(struct error_subject subject)
+{
+	free((char *)subject.schema);
+	free((char *)subject.table);
+	free((char *)subject.column);
+	free((char *)subject.constraint);
+}
+
+struct error *error_about(struct error *error, struct error_subject subject)
+{
+	struct error_subject old = error_subject(error);
+
+	((struct whole_error *)error)->subject =
+		(struct error_subject){copy_text(subject.schema), copy_text(subject.table),
+				       copy_text(subject.column), copy_text(subject.constraint)};
+	free_subject(old);
+	return error;
 }
 
 struct error *error_detail(struct error *error, const char *format, ...)
@@ -114,6 +151,7 @@ void error_free(struct error *error)
 	free(error->message);
 	free(error->detail);
 	free(error->hint);
+	free_subject(error_subject(error));
 	free(error);
 }
 

@@ -1,6 +1,7 @@
 #include "sql/foreign_keys.h"
 
 #include "common/task.h"
+#include "sql/dictionary/violation.h"
 #include "sql/executor/index_key.h"
 #include "sql/functions/quote.h"
 #include "sql/parser/limits.h"
@@ -63,9 +64,11 @@ static const char *describe_key(struct sql_session *session, const struct relati
 static struct error *error_bad_reference(const struct relation *child,
 					 const Stored__ForeignKey *key)
 {
-	return error_new("23503",
-			 "insert or update on table \"%s\" violates foreign key constraint \"%s\"",
-			 child->name, key->name);
+	return error_of_constraint(
+		child, key->name,
+		error_new("23503",
+			  "insert or update on table \"%s\" violates foreign key constraint \"%s\"",
+			  child->name, key->name));
 }
 
 static struct error *error_no_parent(struct sql_session *session, const struct relation *child,
@@ -280,10 +283,12 @@ static struct error *settle_loss(struct key_events *events, const struct relatio
 	if (!found)
 		return NULL;
 	return error_detail(
-		error_new("23503",
-			  "update or delete on table \"%s\" violates foreign key constraint \"%s\" "
-			  "on table \"%s\"",
-			  parent->name, key->name, child->name),
+		error_of_constraint(child, key->name,
+				    error_new("23503",
+					      "update or delete on table \"%s\" violates foreign "
+					      "key constraint \"%s\" "
+					      "on table \"%s\"",
+					      parent->name, key->name, child->name)),
 		"Key %s is still referenced from table \"%s\".",
 		describe_key(session, parent, key->parent_columns, event->values, key->n_columns),
 		child->name);

@@ -1,6 +1,8 @@
 /* The messages by which a client proves who it is. */
 #include "node/protocol/connection.h"
 
+#define NO_INITIAL_RESPONSE UINT32_MAX
+
 enum authentication_code {
 	AUTHENTICATION_OK = 0,
 	AUTHENTICATION_SASL = 10,
@@ -56,12 +58,17 @@ static struct error *exchange(struct connection *connection, struct scram *scram
 	put_string(text, "");
 	TRY(ask(wire, AUTHENTICATION_SASL, text, &answer));
 	const char *mechanism = message_text(&answer);
-	struct slice first = message_bytes(&answer, message_32(&answer));
+	uint32_t length = message_32(&answer);
+	struct slice first = message_bytes(&answer, length == NO_INITIAL_RESPONSE ? 0 : length);
 
 	TRY(message_end(&answer));
 	scram->bound = can_bind && strcmp(mechanism, SCRAM_BOUND_MECHANISM) == 0;
 	if (!scram->bound && strcmp(mechanism, SCRAM_MECHANISM) != 0)
 		return error_new("08P01", "the client chose a SASL mechanism that was not offered");
+	if (length == NO_INITIAL_RESPONSE) {
+		TRY(ask(wire, AUTHENTICATION_SASL_CONTINUE, text, &answer));
+		first = message_rest(&answer);
+	}
 	TRY(as_text(&connection->arena, first, &said));
 	TRY(scram_challenge(scram, said, text));
 

@@ -1,6 +1,7 @@
 /* The messages that carry results, errors and COPY data: the protocol's side of sql/client.h. */
 #include <stdio.h>
 
+#include "common/error_subject.h"
 #include "common/statistics.h"
 #include "node/protocol/connection.h"
 
@@ -41,6 +42,7 @@ static void put_report(struct connection *connection, char type, const char *sev
 		       const struct error *error)
 {
 	struct bytes *out = wire_begin(&connection->wire, type);
+	struct error_subject subject = error_subject(error);
 
 	put_field(connection, 'S', severity);
 	put_field(connection, 'V', severity);
@@ -48,6 +50,10 @@ static void put_report(struct connection *connection, char type, const char *sev
 	put_field(connection, 'M', error->message);
 	put_field(connection, 'D', error->detail);
 	put_field(connection, 'H', error->hint);
+	put_field(connection, 's', subject.schema);
+	put_field(connection, 't', subject.table);
+	put_field(connection, 'c', subject.column);
+	put_field(connection, 'n', subject.constraint);
 	if (error->position > 0) {
 		char position[16];
 

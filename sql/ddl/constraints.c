@@ -1,5 +1,6 @@
 /* NOT NULL, CHECK, PRIMARY KEY and UNIQUE. */
 #include "sql/ddl/statements.h"
+#include "sql/dictionary/violation.h"
 #include "storage/engine.h"
 
 /* NOT NULL */
@@ -15,8 +16,10 @@ static struct error *refuse_null(void *context, const struct value *row)
 
 	if (!row[search->column].is_null)
 		return NULL;
-	return error_new("23502", "column \"%s\" of relation \"%s\" contains null values",
-			 search->table->columns[search->column].name, search->table->name);
+	return error_of_column(
+		search->table, search->column,
+		error_new("23502", "column \"%s\" of relation \"%s\" contains null values",
+			  search->table->columns[search->column].name, search->table->name));
 }
 
 struct error *verify_not_null(struct ddl *ddl, struct change *table, uint32_t column)
@@ -43,9 +46,11 @@ static struct error *refuse_violation(void *context, const struct value *row)
 	TRY(execution_evaluate(search->evaluator.execution, row, &holds));
 	if (holds.is_null || value_is_true(holds))
 		return NULL;
-	return error_new("23514",
-			 "check constraint \"%s\" of relation \"%s\" is violated by some row",
-			 search->constraint, search->table->name);
+	return error_of_constraint(
+		search->table, search->constraint,
+		error_new("23514",
+			  "check constraint \"%s\" of relation \"%s\" is violated by some row",
+			  search->constraint, search->table->name));
 }
 
 static struct error *verify_check(struct ddl *ddl, const struct relation *table, const char *name,

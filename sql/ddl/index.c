@@ -1,5 +1,6 @@
 /* CREATE INDEX, and the building of every index. */
 #include "sql/ddl/statements.h"
+#include "sql/dictionary/violation.h"
 #include "sql/executor/index_key.h"
 
 struct error *append_index_column(struct ddl *ddl, const Stored__Object *table,
@@ -22,9 +23,11 @@ static struct error *error_duplicate(struct ddl *ddl, const struct index *index,
 	struct value *values = ARENA_ARRAY(&ddl->arena, struct value, table->column_count);
 
 	TRY(row_decode(&table->layout, row, table->column_count, values));
-	return error_detail(error_new("23505", "could not create unique index \"%s\"", index->name),
-			    "Key %s is duplicated.",
-			    index_key_describe(index, values, &ddl->session->context));
+	return error_detail(
+		error_of_constraint(
+			table, index->name,
+			error_new("23505", "could not create unique index \"%s\"", index->name)),
+		"Key %s is duplicated.", index_key_describe(index, values, &ddl->session->context));
 }
 
 /* Builds the indexes from `first` on, whose segments are new. */
@@ -82,16 +85,30 @@ struct error *add_index(struct ddl *ddl, struct change *table, Stored__Index *in
 	return build(ddl, table, stored->n_indexes - 1);
 }
 
+/* These order text by its bytes, as every index here does. */
+static bool has_plain_order(const PgQuery__IndexElem *element, type_oid type)
+{
+	if (element->n_collation > 0 || element->n_opclass == 0)
+		return element->n_collation == 0;
+
+	const char *name = node_string(element->opclass[element->n_opclass - 1]);
+
+	if (type == TYPE_BPCHAR)
+		return strcmp(name, "bpchar_pattern_ops") == 0;
+	return (type == TYPE_TEXT || type == TYPE_VARCHAR) &&
+	       (strcmp(name, "text_pattern_ops") == 0 || strcmp(name, "varchar_pattern_ops") == 0);
+}
+
 static struct error *append_element(struct ddl *ddl, const Stored__Object *table,
 				    Stored__Index *index, const PgQuery__IndexElem *element)
 {
 	if (element->expr)
 		return error_unsupported("an index on an expression");
-	if (element->n_collation > 0 || element->n_opclass > 0)
-		return error_unsupported("a collation or an operator class in an index");
 	TRY(append_index_column(ddl, table, index, element->name));
 
 	Stored__IndexColumn *column = index->columns[index->n_columns - 1];
+	if (!has_plain_order(element, table->columns[column->column]->type))
+		return error_unsupported("a collation or this operator class in an index");
 	column->descending = element->ordering == PG_QUERY__SORT_BY_DIR__SORTBY_DESC;
 	column->nulls_first =
 		element->nulls_ordering == PG_QUERY__SORT_BY_NULLS__SORTBY_NULLS_FIRST ||

@@ -106,12 +106,13 @@ static struct error *try_update(struct writer *writer, struct snapshot now, stru
 	const struct on_conflict *conflict = writer->write->conflict;
 	struct row_write lock = {.action = ROW_LOCK, .wait = ROW_WAIT, .seen = row};
 	struct row_result result;
-	bool applies;
+	bool applies, was_written;
 
 	/* From here on, what this statement has written is unseen again. */
 	now.own_changes = execution->snapshot.own_changes;
 	TRY(sees_row(writer, now, row, &applies));
-	if (!applies)
+	TRY(writer_has_noted(writer, row.address, &was_written));
+	if (!applies || was_written)
 		return affected_twice();
 	if (execution->snapshot.repeatable)
 		now = execution->snapshot;
@@ -128,7 +129,9 @@ static struct error *try_update(struct writer *writer, struct snapshot now, stru
 	if (!applies)
 		return NULL;
 	TRY(writer_update(writer, conflict->assignments, &now, row, &result));
-	return result.outcome == ROW_DONE ? NULL : error_new("XX000", "a locked row has changed");
+	if (result.outcome != ROW_DONE)
+		return error_new("XX000", "a locked row has changed");
+	return writer_note_if_unchanged(writer, row.address);
 }
 
 static struct error *try_upsert(struct writer *writer, enum attempt *attempt)

@@ -3,7 +3,6 @@
  * the snapshot: if none of the columns by which the statement found it has changed, the statement
  * goes on with the row as it is now. If one has, or the row is gone, it must be restarted.
  */
-#include "sql/executor/key_set.h"
 #include "sql/executor/writer.h"
 
 /* Unwinds the iterators. execution_next then drops the error. */
@@ -50,21 +49,7 @@ struct write_iterator {
 	struct writer *writer;
 	struct value *as_read; /* the target's slots, which a join below may need again */
 	bool must_restore;
-	/*
-	 * A join may bring a row twice. The heap notices that by the row's bytes, so the rows that
-	 * an update left as they were are remembered here, by their addresses.
-	 */
-	struct key_set unchanged;
 };
-
-static bool is_row_unchanged(const struct writer *writer)
-{
-	for (size_t i = 0; i < writer->table->column_count; i++) {
-		if (!value_identical(writer->old[i], writer->row[i]))
-			return false;
-	}
-	return true;
-}
 
 static struct error *write_start(struct iterator *iterator)
 {
@@ -113,21 +98,17 @@ static struct error *change_row(struct writer *writer, bool *has_written)
 	return NULL;
 }
 
-static struct error *update_joined_row(struct write_iterator *write, bool *has_written)
+static struct error *update_joined_row(struct writer *writer, bool *has_written)
 {
-	struct writer *writer = write->writer;
-	int64_t address =
-		writer->execution->slots[source_address_slot(writer->write->target)].integer;
-	struct slice key = slice_of(&address, sizeof(address));
+	struct row_address address = row_in_slots(writer->execution, writer->write->target).address;
 	bool was_visited;
 
 	*has_written = false;
-	TRY(key_set_has(&write->unchanged, key, &was_visited));
+	TRY(writer_has_noted(writer, address, &was_visited));
 	if (was_visited)
 		return NULL;
 	TRY(change_row(writer, has_written));
-	return *has_written && is_row_unchanged(writer) ? key_set_add(&write->unchanged, key)
-							: NULL;
+	return *has_written ? writer_note_if_unchanged(writer, address) : NULL;
 }
 
 static struct error *write_next(struct iterator *iterator, bool *found)
@@ -151,7 +132,7 @@ static struct error *write_next(struct iterator *iterator, bool *found)
 		write->must_restore = true;
 		if (writer->write->command == WRITE_UPDATE &&
 		    iterator->node->query->from != writer->write->target)
-			TRY(update_joined_row(write, found));
+			TRY(update_joined_row(writer, found));
 		else
 			TRY(change_row(writer, found));
 	} while (!*found);
@@ -161,7 +142,6 @@ static struct error *write_next(struct iterator *iterator, bool *found)
 static void write_close(struct iterator *iterator)
 {
 	writer_destroy(((struct write_iterator *)iterator)->writer);
-	key_set_destroy(&((struct write_iterator *)iterator)->unchanged);
 }
 
 const struct iterator_methods write_methods = {.size = sizeof(struct write_iterator),

@@ -1,5 +1,6 @@
 #include "sql/executor/writer.h"
 
+#include "sql/dictionary/violation.h"
 #include "sql/executor/index_key.h"
 #include "sql/types/text.h"
 
@@ -30,6 +31,7 @@ void writer_destroy(struct writer *writer)
 {
 	arena_destroy(&writer->arena);
 	arena_destroy(&writer->batch_arena);
+	key_set_destroy(&writer->unchanged);
 }
 
 static struct error *with_failing_row(struct writer *writer, struct error *error)
@@ -56,6 +58,25 @@ static struct error *with_failing_row(struct writer *writer, struct error *error
 	return error;
 }
 
+static struct error *null_refused(const struct relation *table, size_t column)
+{
+	struct error *error = error_new(
+		"23502",
+		"null value in column \"%s\" of relation \"%s\" violates not-null constraint",
+		table->columns[column].name, table->name);
+
+	return error_of_column(table, column, error);
+}
+
+static struct error *check_failed(const struct relation *table, const char *name)
+{
+	struct error *error =
+		error_new("23514", "new row for relation \"%s\" violates check constraint \"%s\"",
+			  table->name, name);
+
+	return error_of_constraint(table, name, error);
+}
+
 static struct error *check_row(struct writer *writer)
 {
 	const struct relation *table = writer->table;
@@ -66,22 +87,14 @@ static struct error *check_row(struct writer *writer)
 		if (column->dropped)
 			writer->row[i] = value_null();
 		else if (column->not_null && writer->row[i].is_null)
-			return with_failing_row(writer,
-						error_new("23502",
-							  "null value in column \"%s\" of relation "
-							  "\"%s\" violates not-null constraint",
-							  column->name, table->name));
+			return with_failing_row(writer, null_refused(table, i));
 	}
 	for (size_t i = 0; i < table->check_count; i++) {
 		struct value truth;
 
 		TRY(evaluate_scalar(writer->execution, writer->write->checks[i], &truth));
 		if (!truth.is_null && !truth.integer)
-			return with_failing_row(
-				writer, error_new("23514",
-						  "new row for relation \"%s\" violates check "
-						  "constraint \"%s\"",
-						  table->name, table->checks[i].name));
+			return with_failing_row(writer, check_failed(table, table->checks[i].name));
 	}
 	return NULL;
 }
@@ -101,10 +114,12 @@ struct error *writer_compute_insert(struct writer *writer)
 static struct error *duplicate_key(struct writer *writer, const struct index *index,
 				   const struct value *row)
 {
-	return error_detail(
-		error_new("23505", "duplicate key value violates unique constraint \"%s\"",
-			  index->name),
-		"Key %s already exists.", index_key_describe(index, row, &writer->context));
+	struct error *error = error_new(
+		"23505", "duplicate key value violates unique constraint \"%s\"", index->name);
+
+	return error_detail(error_of_constraint(index->table, index->name, error),
+			    "Key %s already exists.",
+			    index_key_describe(index, row, &writer->context));
 }
 
 struct error *writer_add_entry(struct writer *writer, const struct index *index,
@@ -251,4 +266,27 @@ struct error *writer_update(struct writer *writer, struct expression *const *ass
 			TRY(writer_add_entry(writer, &table->indexes[i], seen.address, NULL));
 	}
 	return writer_report(writer, seen.data, write.replacement);
+}
+
+static uint64_t address_key(struct row_address address)
+{
+	return (uint64_t)address.block << 16 | address.slot;
+}
+
+struct error *writer_note_if_unchanged(struct writer *writer, struct row_address address)
+{
+	uint64_t key = address_key(address);
+
+	for (size_t i = 0; i < writer->table->column_count; i++) {
+		if (!value_identical(writer->old[i], writer->row[i]))
+			return NULL;
+	}
+	return key_set_add(&writer->unchanged, slice_of(&key, sizeof(key)));
+}
+
+struct error *writer_has_noted(struct writer *writer, struct row_address address, bool *found)
+{
+	uint64_t key = address_key(address);
+
+	return key_set_has(&writer->unchanged, slice_of(&key, sizeof(key)), found);
 }

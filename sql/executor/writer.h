@@ -5,6 +5,7 @@
 #pragma once
 
 #include "sql/executor/internal.h"
+#include "sql/executor/key_set.h"
 
 struct writer {
 	struct execution *execution;
@@ -19,6 +20,8 @@ struct writer {
 	struct row *batch; /* inserts that are yet to be stored */
 	size_t batch_count;
 	size_t batch_size;
+
+	struct key_set unchanged; /* of row addresses */
 };
 
 struct writer *writer_create(struct execution *execution, const struct write *write);
@@ -39,6 +42,14 @@ MUST_USE struct error *writer_load(struct writer *writer, struct slice row);
 MUST_USE struct error *writer_update(struct writer *writer, struct expression *const *assignments,
 				     const struct snapshot *snapshot, struct row seen,
 				     struct row_result *result);
+
+/*
+ * A join or an upsert may come to a row twice. The heap notices that by the row's bytes, so they
+ * note, after writer_update, each row that it left as it was.
+ */
+MUST_USE struct error *writer_note_if_unchanged(struct writer *writer, struct row_address address);
+MUST_USE struct error *writer_has_noted(struct writer *writer, struct row_address address,
+					bool *found);
 
 /* Adds the entry for the row in the slots. A duplicate key sets `conflicts`, or is 23505 if NULL.
  */

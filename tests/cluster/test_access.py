@@ -30,6 +30,14 @@ def test_passwords(make_cluster):
         assert wire.talk(startup(), answer) == "R FATAL:08P01 closed"
         wire.close()
 
+    # SASL lets a client send its first words only when it is asked for them.
+    with closing(Wire(cluster.port(1), login=False)) as wire:
+        wire.talk(startup(), until="R")
+        assert wire.talk(message("p", text("SCRAM-SHA-256") + b"\xff" * 4), until="R") == "R"
+        assert wire.bodies["R"] == struct.pack("!I", 11)
+        assert wire.talk(message("p", b"n,,n=,r=abc"), until="R") == "R"
+        assert wire.bodies["R"][4:].startswith(b"r=abc")
+
     assert stat.S_IMODE(cluster.dir.stat().st_mode) == 0o700
     for name in ("image", "pgpass", "passwords", "paraserv.conf"):
         assert stat.S_IMODE((cluster.dir / name).stat().st_mode) == 0o600

@@ -1,5 +1,8 @@
 """The catalogs, as psql and a DBA read them."""
 
+import re
+
+import psycopg2
 import pytest
 from harness import raises
 
@@ -89,6 +92,7 @@ def test_what_tools_ask(db, expression, value):
 @pytest.mark.parametrize("sql, sqlstate", [
     ("select '{}'::json", "0A000"), ("create table j (j json)", "0A000"),
     ("create table j as select json_build_object(1, 2)", "42P16"),
+    ("select * from information_schema._pg_expandarray('{7}'::int2[])", "0A000"),
     ("select json_build_object(1)", "22023"), ("select 'abs'::regproc", "42725"),
     ("select has_table_privilege('pets', 'fly')", "22023"),
     ("select (information_schema._pg_expandarray('{7}'::int2[])).y", "42703"),
@@ -96,6 +100,24 @@ def test_what_tools_ask(db, expression, value):
 def test_refusals(db, sql, sqlstate):
     with raises(sqlstate):
         db.run(sql)
+
+
+def test_version_says_what_drivers_want_and_what_this_is(db):
+    assert re.match(r"PostgreSQL 15\.\d+ \(paraserv \d", db.value("select version()"))
+
+
+@pytest.mark.parametrize("sql, subject", [
+    ("insert into owners values (-1), (-1)", ("owners", None, "owners_pkey")),
+    ("insert into owners values (-1, null)", ("owners", "Name", None)),
+    ("insert into pets values (null, -1)", ("pets", None, "pets_age_check")),
+    ("insert into pets values (-1, 1)", ("pets", None, "pets_owner_fkey")),
+])
+def test_a_violation_names_its_subject_in_fields(db, sql, subject):
+    with pytest.raises(psycopg2.IntegrityError) as caught:
+        db.run(sql)
+    fields = caught.value.diag
+    assert fields.schema_name == "public"
+    assert (fields.table_name, fields.column_name, fields.constraint_name) == subject
 
 
 def test_every_fixed_relation_can_be_read(db):

@@ -205,6 +205,14 @@ def test_size_is_bounded(db):
         db.run("select from " + ", ".join(f"small t{n}" for n in range(129)))
     with raises("54011"):
         db.run("select 1" + ", 1" * 2000)
+    with raises("54011"):
+        db.run("create table wide (" + ", ".join(f"c{n} int" for n in range(1601)) + ")")
+    with raises("54023"):
+        db.run("select concat(1" + ", 1" * 100 + ")")
+    with raises("54000"):
+        db.run("select 1" + " " * (64 << 20))
+    with raises("54000"):
+        db.run("insert into words select string_agg(md5(note), '') from big where id < 100")
 
 
 @pytest.mark.parametrize("sql", [
@@ -228,6 +236,7 @@ def test_a_long_statement_can_be_stopped(db, sql):
     "select sum(id) over (order by id rows 1 preceding exclude ties) from small",
     "select name collate \"de_DE\" from small",
     "explain (format json) select 1",
+    "create index on small (id text_pattern_ops)",
 ])
 def test_what_is_missing_says_so(db, sql):
     with raises("0A000"):
