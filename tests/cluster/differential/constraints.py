@@ -51,7 +51,7 @@ class Tables:
                    f"{conflict} returning *")
 
     def update(self, table):
-        # PostgreSQL refuses an unfit constant even if no row is found; see docs/queries.md.
+        # PostgreSQL refuses an unfit constant even if no row is found; see docs/sql.md.
         choices = [(name, self.random.choice(VALUES[type_name][:-1] + ["null", "default"]))
                    for name, type_name in self.columns[table].items()]
         choices.append(("id", self.key()))
