@@ -161,10 +161,18 @@ def test_node_pg(url):
 def test_a_client_with_two_hosts_outlives_its_instance(make_cluster):
     cluster = make_cluster(2)
     which = "select instance_number from v$instance"
-    with psycopg.connect(cluster.dsn(1, 2), autocommit=True) as db:
+    url = f"postgresql://admin@127.0.0.1:{cluster.port(1)},127.0.0.1:{cluster.port(2)}/paraserv"
+
+    async def ask_with_asyncpg():
+        async with asyncpg.create_pool(url, min_size=1) as pool:
+            return await pool.fetchval(which)
+
+    assert asyncio.run(ask_with_asyncpg()) == 1
+    with psycopg.connect(url, autocommit=True) as db:
         assert db.execute(which).fetchone() == (1,)
         cluster.kill(1)
         with pytest.raises(psycopg.OperationalError):
             db.execute(which)
-    with psycopg.connect(cluster.dsn(1, 2)) as db:
+    with psycopg.connect(url) as db:
         assert db.execute(which).fetchone() == (2,)
+    assert asyncio.run(ask_with_asyncpg()) == 2
