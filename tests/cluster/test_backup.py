@@ -1,12 +1,16 @@
 """Backups under load, and restores: alone, with the archive, and to an SCN."""
 
+import os
 import random
 import shutil
+import signal
+import subprocess
+from contextlib import contextmanager
 
 import pytest
 
 from bank import open_bank
-from harness import wait_until
+from harness import PARASERV, PATIENCE, wait_until
 from workloads import in_background
 
 
@@ -16,13 +20,35 @@ def backup(tmp_path):
     shutil.rmtree(tmp_path)
 
 
+@contextmanager
+def in_mid_backup(cluster, backup):
+    """The block runs while a backup is frozen between its first block and its manifest."""
+    for _ in range(20):  # A backup that ends before the signal comes is of no use here.
+        with subprocess.Popen([PARASERV, "backup", "--to", backup],
+                              env=cluster.environment()) as process:
+            while not (backup / "blocks").exists():
+                assert process.poll() is None or (backup / "manifest").exists()
+            process.send_signal(signal.SIGSTOP)
+            try:
+                if process.returncode is None:
+                    os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+                if caught := not (backup / "manifest").exists():
+                    yield
+            finally:
+                process.send_signal(signal.SIGCONT)
+            assert process.wait(PATIENCE) == 0
+        if caught:
+            return
+        shutil.rmtree(backup)
+    raise AssertionError("no backup was caught under way")
+
+
 def test_a_backup_under_load_restores_with_and_without_the_archive(make_cluster, backup):
     cluster = make_cluster(settings={"log_file_size": "32M", "log_archive_dest": "archive"})
     with open_bank(cluster) as bank:
         before = dict(bank.acknowledged)
-        backing_up = in_background(cluster.paraserv, "backup", "--to", backup)
-        bank.kill(2)
-        backing_up.result()
+        with in_mid_backup(cluster, backup):
+            bank.kill(2)
         bank.restart()
     cluster.kill(3)
     wait_until(lambda: "recovered redo thread 3" in cluster.alert_log(1) + cluster.alert_log(2))
@@ -42,6 +68,29 @@ def test_a_backup_under_load_restores_with_and_without_the_archive(make_cluster,
     bank.acknowledged = before
     bank.assert_books_are_right(cluster.connect(2))
     cluster.check()
+
+
+def test_redo_is_not_reused_until_it_is_archived(make_cluster, backup):
+    cluster = make_cluster(1, {"log_file_size": "1M", "log_archive_dest": "archive"})
+    cluster.paraserv("backup", "--to", backup)
+    db, watcher = cluster.connect(1), cluster.connect(1)
+    db.run("create table bulk (id int, padding text)")
+    away = (cluster.dir / "archive").rename(cluster.dir / "away")
+    try:
+        writing = in_background(db.run, "insert into bulk select n, %s from generate_series(1, "
+                                "5000) n", (random.Random(1).randbytes(900).hex(),))
+        wait_until(lambda: watcher.run("select sid from v$session where event = "
+                                       "'log file switch (archiving needed)'"))
+        wait_until(lambda: "could not archive redo" in cluster.alert_log(1))
+        assert not writing.done()
+    finally:
+        away.rename(cluster.dir / "archive")
+    assert writing.result(PATIENCE) == 5000
+    cluster.stop(1)
+    cluster.image.unlink()
+    cluster.paraserv("restore", "--from", backup)
+    cluster.start(1)
+    assert cluster.value(1, "select count(*) from bulk") == 5000
 
 
 def test_a_restore_stops_before_a_drop(make_cluster, backup):
