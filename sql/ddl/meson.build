@@ -6,6 +6,7 @@ sql_sources += files(
   'ddl.c',
   'drop.c',
   'foreign_keys.c',
+  'grants.c',
   'identity.c',
   'index.c',
   'rename.c',

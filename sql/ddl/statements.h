@@ -48,10 +48,13 @@ MUST_USE struct error *refuse_if_in_foreign_key(struct ddl *ddl, const struct ch
 						uint32_t column);
 
 /* users.c */
-ddl_body create_user, alter_user, drop_users, grant_or_revoke;
+ddl_body create_user, alter_user, drop_users;
 /* The name of a user that exists, and must go on existing until the commit. */
 MUST_USE struct error *ddl_find_user(struct ddl *ddl, const PgQuery__RoleSpec *spec,
 				     const char **name);
+
+/* grants.c */
+ddl_body grant_or_revoke;
 /* An object that the user owns or has a grant on, or NULL. */
 const struct object *find_object_naming(const struct edition *edition, const char *user);
 
