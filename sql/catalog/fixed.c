@@ -111,10 +111,10 @@ struct error *relation_read_virtual(const struct relation *relation, struct sql_
 
 struct function_table catalog_functions_create(void)
 {
-	const struct function_table parts[] = {session_functions(),    system_functions(),
-					       definition_functions(), sequence_functions(),
-					       routine_functions(),    driver_functions(),
-					       privilege_functions(),  lock_functions()};
+	const struct function_table parts[] = {
+		session_functions(), system_functions(),    definition_functions(),
+		size_functions(),    sequence_functions(),  routine_functions(),
+		driver_functions(),  privilege_functions(), lock_functions()};
 	struct bytes all = {0};
 
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)

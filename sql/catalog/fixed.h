@@ -84,7 +84,7 @@ const char *default_as_text(struct arena *arena, const struct edition *edition,
 const char *action_name(Stored__Action action);
 const char *index_as_text(struct arena *arena, const struct index *index, bool with_schema);
 
-/* system_views.c: the extents of a table or an index; none for anything else. May wait. */
+/* sizes.c: the extents of a table or an index; none for anything else. May wait. */
 MUST_USE struct error *entry_layout(struct sql_session *session, uint32_t id, struct arena *arena,
 				    struct segment_layout *layout);
 
@@ -101,6 +101,7 @@ MUST_USE struct error *check_database_name(struct value name);
 /* Tables of functions, for catalog_functions_create(). */
 struct function_table session_functions(void);
 struct function_table definition_functions(void);
+struct function_table size_functions(void);
 struct function_table sequence_functions(void);
 struct function_table routine_functions(void);
 struct function_table driver_functions(void);

@@ -14,5 +14,6 @@ sql_sources += files(
   'routines.c',
   'sequence_functions.c',
   'session_functions.c',
+  'sizes.c',
   'system_views.c',
 )

@@ -38,26 +38,6 @@ static struct error *read_objects(struct row_collector *rows)
 	return NULL;
 }
 
-struct error *entry_layout(struct sql_session *session, uint32_t id, struct arena *arena,
-			   struct segment_layout *layout)
-{
-	const struct entry *entry = edition_find_id(session->edition, id);
-	struct object *table = NULL;
-
-	*layout = (struct segment_layout){0};
-	if (entry)
-		TRY(pin_table(session, entry->object->relation.id, &table));
-	if (!table)
-		return NULL;
-
-	const struct index *index = relation_find_index(&table->relation, id);
-	struct segment segment = index ? index->btree->segment : table->relation.heap->segment;
-	bool exists = index || table->relation.id == id;
-
-	object_release(table);
-	return exists ? segment_layout(session->sql->engine, segment, arena, layout) : NULL;
-}
-
 typedef void segment_lister(struct row_collector *rows, const struct value named[3],
 			    const struct segment_layout *layout);
 
