@@ -24,7 +24,7 @@ struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dl
 	engine->rollback_segments = rollback_segments_create();
 	engine->outcomes = outcomes_create();
 	engine->horizon = horizon_create();
-	engine->reports = reports_create(engine);
+	reports_init(engine);
 	undo_server_init(engine);
 	engine->transactions = transaction_list_create(engine);
 	engine->keeper = keeper_create(engine);
@@ -60,7 +60,6 @@ void engine_destroy(struct engine *engine)
 	smon_destroy(engine->smon);
 	keeper_destroy(engine->keeper);
 	transaction_list_destroy(engine->transactions);
-	reports_destroy(engine->reports);
 	horizon_destroy(engine->horizon);
 	outcomes_destroy(engine->outcomes);
 	rollback_segments_destroy(engine->rollback_segments);

@@ -16,7 +16,6 @@ struct engine {
 	struct rollback_segments *rollback_segments;
 	struct outcomes *outcomes;
 	struct horizon *horizon;
-	struct reports *reports;
 	struct transaction_list *transactions;
 	struct keeper *keeper;
 	struct smon *smon;

@@ -4,7 +4,6 @@
 #include "common/statistics.h"
 #include "storage/btree/purge.h"
 #include "storage/space/allocator.h"
-#include "storage/transaction/reports.h"
 #include "storage/transaction/state.h"
 
 #define PICKS 2
@@ -41,9 +40,6 @@ static unsigned find_victim(const struct merge *merge)
 
 	if (node_is_gone(left) || node_is_gone(victim) || parent->level != victim->level + 1 ||
 	    !victim->right || left->right != merge->addresses[VICTIM])
-		return 0;
-	/* Under the pins, so that a member which joins from now on finds no link to the victim. */
-	if (victim->level && !reports_allow_branch_merges(merge->engine))
 		return 0;
 	size_t freed = entry_encode(node_high_key(left), left->level, NULL);
 	size_t most = victim->count ? MERGED_SIZE : BLOCK_SIZE - sizeof(*left);

@@ -111,7 +111,8 @@ static bool is_accounted_for(const struct client *client, const char *sqlstate, 
 		 (is_listed("53100", sqlstate) && strstr(message, "rollback segment")))) ||
 	       (fault_count(FAULT_CANCEL) && is_listed("57014", sqlstate)) ||
 	       (cluster.was_full && is_listed("53100", sqlstate)) ||
-	       (client->life->had_io_errors && is_listed("58030", sqlstate));
+	       /* A statement that cannot be undone takes its transaction with it. */
+	       (client->life->had_io_errors && is_listed("58030 25P02", sqlstate));
 }
 
 static void take_error(struct client *client, const char *fields, const char *statement)

@@ -1,6 +1,5 @@
 /* What is reclaimed, and what an old snapshot gets once it has been. */
 #include "storage/transaction/horizon.h"
-#include "storage/transaction/reports.h"
 #include "storage/transaction/state.h"
 #include "storage/undo/rollback_segment.h"
 #include "tests/storage/engine/rig.h"
@@ -70,49 +69,6 @@ static void a_queue_with_a_deep_index_stops_growing(void **state)
 
 	assert_in_range(churn(rig, 6, 10, ROWS), settled, settled + settled / 2);
 	assert_true(member_statistic(&rig->fixture->members[1], STAT_BRANCH_MERGES) > 0);
-	rig_check(rig);
-	rig_destroy(rig);
-}
-
-static void stop_reporting(struct member *member, void *argument)
-{
-	engine_stop(member->above);
-}
-
-static void report_as_the_first_release(struct member *member, void *argument)
-{
-	const uint8_t oldest_snapshot_and_horizon[] = {1 << 3, 0, 2 << 3, 0};
-
-	cgs_multicast(member->cgs, cgs_members(member->cgs), cgs_incarnation(member->cgs),
-		      CGS_CHANNEL_REPORTS,
-		      slice_of(oldest_snapshot_and_horizon, sizeof(oldest_snapshot_and_horizon)));
-	/* The calls arrive after the report. */
-	assert_ok(engine_call_all(member->above, CGS_SERVICE_TRANSACTIONS, slice_of(NULL, 0)));
-}
-
-static int64_t sum_of(struct rig *rig, enum statistic statistic)
-{
-	return member_statistic(&rig->fixture->members[1], statistic) +
-	       member_statistic(&rig->fixture->members[2], statistic);
-}
-
-/* That release takes a branch that is gone for damage, or links it in again. */
-static void branches_stay_while_a_member_runs_the_first_release(void **state)
-{
-	struct rig *rig = rig_create();
-	struct member *old = &rig->fixture->members[2];
-
-	rig->key_padding = 1500;
-	rig_start(rig, 2);
-	member_run(old, stop_reporting, NULL);
-	for (unsigned round = 0; round < 4; round++) {
-		member_run(old, report_as_the_first_release, NULL);
-		churn(rig, round, 1, ROWS);
-	}
-	assert_true(sum_of(rig, STAT_LEAF_MERGES) > 0);
-	assert_int_equal(sum_of(rig, STAT_BRANCH_MERGES), 0);
-	churn(rig, 4, 2, ROWS);
-	assert_true(sum_of(rig, STAT_BRANCH_MERGES) > 0);
 	rig_check(rig);
 	rig_destroy(rig);
 }
@@ -417,7 +373,6 @@ int main(void)
 		cmocka_unit_test(a_table_of_constant_size_stops_growing),
 		cmocka_unit_test(a_queue_stops_growing),
 		cmocka_unit_test(a_queue_with_a_deep_index_stops_growing),
-		cmocka_unit_test(branches_stay_while_a_member_runs_the_first_release),
 		cmocka_unit_test(blocks_full_of_free_slots_are_used_again),
 		cmocka_unit_test(long_rows_are_cut_to_the_room_that_there_is),
 		cmocka_unit_test(space_that_rows_give_up_is_used_again),
