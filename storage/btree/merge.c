@@ -31,6 +31,13 @@ static size_t used_size(const struct btree_node *node)
 	return BLOCK_SIZE - node->entries_start + node->count * sizeof(node->offsets[0]);
 }
 
+/* The left node loses its high key. */
+static size_t merged_size(const struct btree_node *left, const struct btree_node *victim)
+{
+	return used_size(left) - entry_encode(node_high_key(left), left->level, NULL) +
+	       used_size(victim);
+}
+
 /* The victim's entry in the parent, if the three are still as a merge needs them; otherwise 0. */
 static unsigned find_victim(const struct merge *merge)
 {
@@ -41,11 +48,10 @@ static unsigned find_victim(const struct merge *merge)
 	if (node_is_gone(left) || node_is_gone(victim) || parent->level != victim->level + 1 ||
 	    !victim->right || left->right != merge->addresses[VICTIM])
 		return 0;
-	size_t freed = entry_encode(node_high_key(left), left->level, NULL);
 	size_t most = victim->count ? MERGED_SIZE : BLOCK_SIZE - sizeof(*left);
 
 	/* A unique key that spans leaves must go on doing so: its inserters rely on that. */
-	if (used_size(left) - freed + used_size(victim) > most ||
+	if (merged_size(left, victim) > most ||
 	    (merge->tree->unique && !left->level && node_high_key(left).row.block))
 		return 0;
 	for (unsigned i = 1; i < parent->count; i++)
@@ -121,10 +127,11 @@ static struct error *try_merge(struct merge merge, bool *merged)
 	return error;
 }
 
+/* A branch always keeps one child, and with long keys that alone is above SPARSE_SIZE. */
 static bool is_sparse(const struct btree_node *node)
 {
 	return !node_is_gone(node) && node->right &&
-	       (!node->count || used_size(node) <= SPARSE_SIZE);
+	       (node->count == (node->level ? 1 : 0) || used_size(node) <= SPARSE_SIZE);
 }
 
 /* Looks before it pins, since the upper levels are in every instance's cache. */
@@ -136,7 +143,7 @@ static struct error *merge_branch(struct merge merge, const struct btree_node *v
 	TRY(node_read(merge.engine, merge.tree, merge.addresses[LEFT], &reading));
 	const struct btree_node *left = reading.block;
 	bool fits = !node_is_gone(left) && left->right == merge.addresses[VICTIM] &&
-		    used_size(left) + used_size(victim) <= MERGED_SIZE;
+		    merged_size(left, victim) <= MERGED_SIZE;
 
 	block_reading_release(&reading);
 	return fits ? try_merge(merge, &merged) : NULL;
