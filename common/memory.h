@@ -32,7 +32,7 @@ enum memory_use {
 /* Aligned for any type. Release with memory_free(), from any thread; that accepts NULL. */
 ALLOCATOR void *memory_allocate(enum memory_use use, size_t size);
 ALLOCATOR void *memory_zeroed(enum memory_use use, size_t size);
-void memory_free(void *memory);
+void memory_free(void *contents);
 #define MEMORY_NEW(use, type) ((type *)memory_zeroed(use, sizeof(type)))
 
 /* Forgets the current task's overdraft. */

@@ -24,13 +24,13 @@ static struct cached_outcome *cache_entry(struct engine *engine, struct xid xid)
 	return &engine->outcomes->cache[hash_integer(xid_number(xid)) % CACHED_OUTCOMES];
 }
 
-void outcome_remember(struct engine *engine, struct xid xid, struct outcome outcome)
+void outcome_remember(struct engine *engine, struct xid xid, struct outcome ended)
 {
 	struct cached_outcome *entry = cache_entry(engine, xid);
 
 	latch_acquire(&entry->latch);
 	entry->xid = xid;
-	entry->outcome = outcome;
+	entry->outcome = ended;
 	latch_release(&entry->latch);
 }
 
