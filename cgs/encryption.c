@@ -6,10 +6,8 @@
  * OpenSSL reads and writes memory only. The reader and a writer may be on two workers, and share
  * its state under a latch, one record at a time.
  */
-#include <openssl/err.h>
-#include <openssl/ssl.h>
-
 #include "cgs/state.h"
+#include "common/openssl.h"
 
 #define RECORD_SIZE (16 * KIB)
 #define BATCH_SIZE (4 * RECORD_SIZE)
@@ -37,28 +35,16 @@ static struct encrypted_socket *encrypted_of(struct socket *socket)
 	return CONTAINER_OF(socket, struct encrypted_socket, socket);
 }
 
-/* Empties OpenSSL's queue, which belongs to the thread and so to many tasks. */
-static struct error *tls_error(void)
+static struct error *tls_failed(void)
 {
-	const char *reason = ERR_reason_error_string(ERR_peek_error());
-
-	ERR_clear_error();
-	return error_new("08P01", "TLS failed: %s", reason ? reason : "no reason given");
+	return tls_error("08P01", "TLS failed");
 }
 
 /* NULL if a call that returned `result` has succeeded, or merely needs more bytes. */
 static struct error *check_result(const SSL *ssl, int result)
 {
-	return result > 0 || SSL_get_error(ssl, result) == SSL_ERROR_WANT_READ ? NULL : tls_error();
-}
-
-static void collect_sealed(struct encrypted_socket *encrypted)
-{
-	BIO *out = SSL_get_wbio(encrypted->ssl);
-	int size = (int)BIO_ctrl_pending(out);
-
-	if (size > 0)
-		ASSERT(BIO_read(out, bytes_extend(&encrypted->sealed, (size_t)size), size) == size);
+	return result > 0 || SSL_get_error(ssl, result) == SSL_ERROR_WANT_READ ? NULL
+									       : tls_failed();
 }
 
 /* ---- Reading ---- */
@@ -112,9 +98,9 @@ static struct error *seal_record(struct encrypted_socket *encrypted, const void 
 		       SSL_key_update(encrypted->ssl, SSL_KEY_UPDATE_NOT_REQUESTED)) &&
 		      SSL_write(encrypted->ssl, data, (int)size) == (int)size;
 
-	collect_sealed(encrypted);
+	tls_collect_sealed(encrypted->ssl, &encrypted->sealed);
 	latch_release(&encrypted->latch);
-	return sealed ? NULL : tls_error();
+	return sealed ? NULL : tls_failed();
 }
 
 static struct error *seal_batch(struct encrypted_socket *encrypted, const uint8_t *data,
@@ -213,7 +199,7 @@ static struct error *create_ssl(struct encrypted_socket *encrypted, bool dialled
 	encrypted->ssl = ssl;
 	if (!ssl || !SSL_set_min_proto_version(ssl, TLS1_3_VERSION) ||
 	    !SSL_set_ciphersuites(ssl, "TLS_AES_128_GCM_SHA256") || !SSL_set_num_tickets(ssl, 0))
-		return tls_error();
+		return tls_failed();
 	BIO *in = BIO_new(BIO_s_mem()), *out = BIO_new(BIO_s_mem());
 
 	ASSERT(in && out);
@@ -238,7 +224,7 @@ static struct error *negotiate(struct encrypted_socket *encrypted, const struct 
 
 		TRY(check_result(encrypted->ssl, result));
 		sealed->size = 0;
-		collect_sealed(encrypted);
+		tls_collect_sealed(encrypted->ssl, sealed);
 		TRY(socket_write(encrypted->inner, sealed->data, sealed->size, wait));
 		if (result > 0)
 			return NULL;

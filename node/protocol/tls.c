@@ -1,8 +1,8 @@
 #include "node/protocol/tls.h"
 
-#include <openssl/err.h>
 #include <openssl/pem.h>
-#include <openssl/ssl.h>
+
+#include "common/openssl.h"
 
 #define RECORD_SIZE (16 * KIB)
 
@@ -15,15 +15,6 @@ struct tls_identity {
 struct tls {
 	SSL *ssl;
 };
-
-/* Empties OpenSSL's queue, which belongs to the thread and so to many tasks. */
-static struct error *tls_error(const char *sqlstate, const char *what)
-{
-	const char *reason = ERR_reason_error_string(ERR_peek_error());
-
-	ERR_clear_error();
-	return error_new(sqlstate, "%s: %s", what, reason ? reason : "no reason given");
-}
 
 static BIO *reader_of(struct slice text)
 {
@@ -135,15 +126,6 @@ void tls_destroy(struct tls *tls)
 	free(tls);
 }
 
-static void collect_sealed(struct tls *tls, struct bytes *sealed)
-{
-	BIO *out = SSL_get_wbio(tls->ssl);
-	int size = (int)BIO_ctrl_pending(out);
-
-	if (size > 0)
-		ASSERT(BIO_read(out, bytes_extend(sealed, (size_t)size), size) == size);
-}
-
 struct error *tls_unseal(struct tls *tls, struct slice received, struct bytes *plain,
 			 struct bytes *sealed)
 {
@@ -155,7 +137,7 @@ struct error *tls_unseal(struct tls *tls, struct slice received, struct bytes *p
 		plain->size += (size_t)size;
 	int reason = SSL_get_error(tls->ssl, size);
 
-	collect_sealed(tls, sealed);
+	tls_collect_sealed(tls->ssl, sealed);
 	/* After the client's close_notify, the end of the stream comes by itself. */
 	if (reason == SSL_ERROR_WANT_READ || reason == SSL_ERROR_ZERO_RETURN)
 		return NULL;
@@ -170,7 +152,7 @@ struct error *tls_seal(struct tls *tls, struct slice plain, struct bytes *sealed
 
 		if (SSL_write(tls->ssl, plain.data + done, size) != size)
 			return tls_error("08006", "TLS failed");
-		collect_sealed(tls, sealed);
+		tls_collect_sealed(tls->ssl, sealed);
 	}
 	return NULL;
 }
