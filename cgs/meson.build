@@ -13,6 +13,7 @@ cgs_sources += files(
   'heartbeat.c',
   'incarnation.c',
   'link.c',
+  'lmon.c',
   'messages.c',
   'monitor_corosync.c',
   'monitor_local.c',

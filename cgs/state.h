@@ -220,7 +220,7 @@ void cgs_fail(struct cgs *cgs, struct error *error);
 void cgs_halt(struct cgs *cgs);
 MUST_USE struct error *cgs_stopped_error(void);
 
-/* ---- incarnation.c: service ---- */
+/* ---- lmon.c: service ---- */
 
 /* Wakes LMON. */
 void lmon_notify(struct cgs *cgs);
@@ -233,6 +233,8 @@ MUST_USE struct error *lmon_pause(struct cgs *cgs, nanoseconds since, enum wait_
 void lmon_waits_for(struct cgs *cgs, const char *text);
 /* Reads the slots, and fails if this process has lost its own. Waits. */
 MUST_USE struct error *lmon_read_slots(struct cgs *cgs);
+
+/* ---- incarnation.c: service ---- */
 
 instance_set linked_instances(const struct cgs *cgs);
 instance_set reachable_instances(const struct cgs *cgs);

@@ -3,7 +3,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "common/instance.h"
 #include "common/log.h"
 #include "common/task.h"
 
@@ -85,15 +84,4 @@ void text_copy(char *destination, size_t capacity, const char *text)
 	size = MIN(size, capacity - 1);
 	memmove(destination, text, size);
 	destination[size] = '\0';
-}
-
-struct instance_set_text instance_set_format(instance_set set)
-{
-	struct instance_set_text result = {""};
-	size_t used = 0;
-
-	FOR_EACH_INSTANCE(id, set)
-		used += snprintf(result.text + used, sizeof(result.text) - used, "%s%u",
-				 used ? "," : "", id);
-	return result;
 }

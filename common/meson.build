@@ -7,6 +7,7 @@ common_sources += files(
   'env.c',
   'error.c',
   'hash.c',
+  'instance.c',
   'latch.c',
   'log.c',
   'log_text.c',

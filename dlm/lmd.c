@@ -29,6 +29,15 @@ static void report_queues(struct dlm *dlm, bool blocks_too, struct survey *answe
 	}
 }
 
+void enqueue_set_statement_source(struct dlm *dlm,
+				  void (*describe)(void *context, uint32_t sid, char *text,
+						   size_t size),
+				  void *context)
+{
+	dlm->describe = describe;
+	dlm->describe_context = context;
+}
+
 /* Answers with those of the locks that are this instance's and unchanged. */
 static void confirm_own_locks(struct dlm *dlm, const struct survey *asked, struct survey *answer)
 {
@@ -212,15 +221,6 @@ void lmd_stop(struct dlm *dlm)
 }
 
 /* ---- For v$session ---- */
-
-void enqueue_set_statement_source(struct dlm *dlm,
-				  void (*describe)(void *context, uint32_t sid, char *text,
-						   size_t size),
-				  void *context)
-{
-	dlm->describe = describe;
-	dlm->describe_context = context;
-}
 
 /* Holders come first in a survey. A cached lock is about to give way, and so does not count. */
 static const struct lock_state *first_blocker(const struct survey *survey, size_t waiter)
