@@ -110,15 +110,12 @@ MUST_USE struct error *cgs_wait_stable(struct cgs *cgs, incarnation_t after,
 
 /* ---- One-way messages ---- */
 
-/* These numbers are on the wire. */
+/* These numbers are on the wire. The gaps are unused. */
 enum cgs_channel {
 	CGS_CHANNEL_LOCK_MANAGER = 0,
 	CGS_CHANNEL_SCN = 1,
-	CGS_CHANNEL_CHECKPOINT = 2,
 	CGS_CHANNEL_BLOCKS = 3,
 	CGS_CHANNEL_REPORTS = 4,
-	CGS_CHANNEL_DICTIONARY = 5,
-	CGS_CHANNEL_SESSIONS = 6,
 	CGS_CHANNEL_GROUPS = 7, /* cgs's own */
 	CGS_CHANNEL_COUNT
 };
@@ -167,7 +164,7 @@ void cgs_flush(struct cgs *cgs);
 
 /* ---- Calls ---- */
 
-/* These numbers are on the wire. */
+/* These numbers are on the wire. The gaps are unused. */
 enum cgs_service {
 	CGS_SERVICE_BLOCK_SERVER = 0,
 	CGS_SERVICE_UNDO_SERVER = 1,
@@ -175,7 +172,6 @@ enum cgs_service {
 	CGS_SERVICE_SESSIONS = 3,
 	CGS_SERVICE_SPACE_PURGE = 4,
 	CGS_SERVICE_CHECKPOINT = 5,
-	CGS_SERVICE_DICTIONARY = 6,
 	CGS_SERVICE_TRANSACTIONS = 7,
 	CGS_SERVICE_LOCK_MANAGER = 8,
 	CGS_SERVICE_RECOVERY = 9,

@@ -36,7 +36,6 @@
 #include "common/declared/node.def"
 #include "common/declared/query.def"
 #include "common/declared/session.def"
-#include "common/declared/values.def"
 
 #undef STATISTIC
 #undef WAIT_EVENT
