@@ -50,9 +50,7 @@ struct error *cachefusion_close(struct cachefusion *fusion)
 	struct blocks *blocks = fusion->blocks;
 
 	redo_quiesce(blocks->redo);
-	/*
-	 * Zeros that LGWR is still writing could land in the thread of this instance's successor.
-	 */
+	/* Zeros that LGWR is still writing could land in the thread of our successor. */
 	redo_stop(blocks->redo);
 	cache_write_up_to(blocks->cache, scn_current(), NULL, NULL);
 	TRY(image_sync(blocks->image));

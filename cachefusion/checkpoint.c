@@ -1,6 +1,5 @@
 /*
- * Cluster-wide checkpoints. Any member runs one when its own thread needs it, in three calls to
- * all:
+ * Cluster-wide checkpoints. Any member whose own thread needs one runs it, in three calls to all:
  *
  *   BEGIN     Each notes its position in its thread, and logs an image with every change for now.
  *             The replies carry the clocks, so the initiator's is then past every position.
@@ -212,9 +211,7 @@ static void ckpt_main(void *argument)
 				fatal("checkpoint failed: %s", error->message);
 			error_free(error);
 		} else {
-			/*
-			 * So that SCNs which no commit here has announced come to count as known.
-			 */
+			/* Gets the SCNs acknowledged that no commit here has announced. */
 			broadcast_announce(fusion);
 		}
 		pause.deadline = deadline_after(RECOVERY_PAUSE);

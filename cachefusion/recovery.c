@@ -5,8 +5,8 @@
  *               member which blocks they changed. Each bars its own way to those, and says of which
  *               it has the current copy.
  *   APPLY_REDO  Block locks have thawed, and all other blocks are in use again. The recoverer
- * brings the rest up to date on the disk. ADOPT       Each member lifts the claims, and a newcomer
- * opens its thread.
+ *               brings the rest up to date on the disk.
+ *   ADOPT       Each member lifts the claims, and a newcomer opens its thread.
  *
  * Claims outlast an abandoned reconfiguration, until the next one replaces them.
  */

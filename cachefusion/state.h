@@ -54,7 +54,7 @@ struct ping_queue {
 
 struct scn_broadcast {
 	_Atomic scn_t acknowledged; /* by every peer; SCN_INFINITE if there is none */
-	struct latch latch;	    /* guards the rest, and stores to that */
+	struct latch latch;	    /* guards the rest, and stores to `acknowledged` */
 	incarnation_t incarnation;
 	instance_set peers;
 	scn_t sent;
@@ -67,7 +67,7 @@ struct checkpoints {
 	struct mutex running; /* by the task that runs this instance's checkpoint */
 	struct mutex steps;   /* by a step that changes the thread's state, and by the freeze */
 	uint64_t positions[MAX_INSTANCES + 1]; /* by initiator; under `steps` */
-	_Atomic nanoseconds last_write;	       /* when the last began to write blocks here */
+	_Atomic nanoseconds last_write;	       /* when the last one began to write here */
 	_Atomic incarnation_t allowed;	       /* the incarnation in which no thread is dead */
 };
 
@@ -81,7 +81,8 @@ struct cachefusion {
 	struct checkpoints checkpoints;
 	struct replay *replay; /* LMON's, from the claim step until the redo is applied */
 	incarnation_t replay_incarnation;
-	bool cluster_archives;					    /* as the recoverer does */
+	bool cluster_archives; /* whether the recoverer archives its redo; a newcomer must agree */
+
 	_Atomic uint64_t conversions[ELEMENT_MODES][ELEMENT_MODES]; /* from, to */
 };
 

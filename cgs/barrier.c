@@ -33,9 +33,7 @@ static bool all_have_reached(const struct cgs *cgs, incarnation_t incarnation, u
 	return true;
 }
 
-/*
- * An incarnation that is spoiled has lost a message, so it passes no barrier and is about to end.
- */
+/* A spoiled incarnation has lost a message, so it passes no barrier and is about to end. */
 static struct error *run_round(struct cgs *cgs, incarnation_t incarnation, struct slice note)
 {
 	TRY(cgs_check(cgs, incarnation));

@@ -1,6 +1,4 @@
-/*
- * Calls: a request and a reply, each in as many frames as it takes, and the tasks that serve them.
- */
+/* Calls: a request and a reply, each of one or more frames, and the tasks that serve them. */
 #include "cgs/state.h"
 #include "common/protobuf.h"
 #include "interconnect.pb-c.h"

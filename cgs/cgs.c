@@ -39,9 +39,7 @@ void cgs_retain(struct cgs *cgs)
 	atomic_fetch_add_explicit(&cgs->references, 1, memory_order_relaxed);
 }
 
-/*
- * A flush may still be deferred on some worker when cgs_destroy is called, so the last one frees.
- */
+/* A flush may still be deferred on some worker at cgs_destroy, so the last reference frees. */
 void cgs_release(struct cgs *cgs)
 {
 	if (atomic_fetch_sub(&cgs->references, 1) > 1)

@@ -206,8 +206,8 @@ MUST_USE struct error *cgs_call(struct cgs *cgs, instance_id to, incarnation_t i
 				struct bytes *reply);
 
 /*
- * Calls each of a set at once, and waits for all. `replies` is NULL, or has 65 buffers, indexed by
- * instance number. Returns the first error.
+ * Calls each of a set at once, and waits for all. `replies` is NULL, or has MAX_INSTANCES + 1
+ * buffers, indexed by instance number. Returns the first error.
  */
 MUST_USE struct error *cgs_call_each(struct cgs *cgs, instance_set to, incarnation_t incarnation,
 				     enum cgs_service service, struct slice request,

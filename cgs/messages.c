@@ -87,7 +87,7 @@ static void forget(struct cgs *cgs, struct held_frame *held)
 	free(held);
 }
 
-/* Invariant 9: traffic of an incarnation that is over is dropped. */
+/* Invariant 9 of docs/architecture.md: traffic of an incarnation that is over is dropped. */
 static struct error *route_traffic(struct cgs *cgs, instance_id from, const struct frame *frame)
 {
 	if (cgs_is_over(cgs, frame->incarnation))

@@ -86,7 +86,10 @@ static struct error *reconfigure(struct attempt *attempt)
 
 	begin_phase(attempt, PHASE_FENCE);
 	accept_decision(attempt);
-	/* Invariant 8: no lock of the dead is granted, and none of their redo read, before this. */
+	/*
+	 * Invariant 8 of docs/architecture.md: no lock of the dead is granted, and none of their
+	 * redo read, before this.
+	 */
 	TRY(fence_the_dead(cgs, attempt->outcome.recoverer));
 	enter_incarnation(cgs);
 	TRY(run_step(attempt, PHASE_REBUILD_LOCKS, CGS_STEP_PREPARE));

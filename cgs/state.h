@@ -16,7 +16,10 @@
 
 #define MOST_HOOKS 8
 #define HISTORY_SIZE 64
-/* Beats for each heartbeat_timeout, at the least. Where nobody votes, every other one is sent. */
+/*
+ * The least number of beats in a heartbeat_timeout. A heartbeat goes out on every second beat, and
+ * during a vote to the disk on every one.
+ */
 #define BEATS_PER_TIMEOUT 12
 #define LONGEST_BEAT (250 * MILLISECOND)
 /* So many time-outs are granted to an instance that answers, but whose disk or LMON is stuck. */

@@ -41,7 +41,7 @@ struct cgs_slot_status {
 struct cgs_status {
 	incarnation_t incarnation; /* the newest decided */
 	instance_set members;
-	struct cgs_slot_status slots[65]; /* by instance number */
+	struct cgs_slot_status slots[MAX_INSTANCES + 1]; /* by instance number */
 };
 
 /*

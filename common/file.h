@@ -19,8 +19,7 @@ enum file_flags {
 
 enum io_flags {
 	IO_DURABLE = 1 << 0, /* this write is on stable storage when the call returns */
-	IO_URGENT =
-		1 << 1, /* never queues behind other I/O: redo, heartbeats. Durable implies it */
+	IO_URGENT = 1 << 1,  /* never queues behind bulk I/O. IO_DURABLE implies it */
 };
 
 enum io_direction {

@@ -46,7 +46,7 @@ MUST_USE struct error *parameters_set(struct parameters *parameters, const char 
 /* NULL past the last, and for an unknown name. */
 const struct parameter_definition *parameter_at(size_t index);
 const struct parameter_definition *parameter_find(const char *name);
-/* The value, in a form that parameters_set() accepts. */
+/* The value, in a form that parameters_set() accepts. Secrets in fence_options become "***". */
 void parameter_format(const struct parameters *parameters,
 		      const struct parameter_definition *definition,
 		      char text[PARAMETER_TEXT_SIZE]);

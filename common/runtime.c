@@ -1,3 +1,4 @@
+/* The life of a runtime, its parameters, and the clock of scn.h. */
 #include "common/runtime.h"
 
 #include <semaphore.h>

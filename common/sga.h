@@ -32,8 +32,9 @@ MUST_USE struct error *sga_reserve(const size_t *areas, size_t count);
 MUST_USE struct error *sga_allocate(enum sga_pool pool, const char *name, size_t size,
 				    void **memory);
 
+struct env;
 struct sga;
 
+/* For the runtime, which owns the SGA. */
 struct sga *sga_create(void);
-struct env;
 void sga_destroy(struct sga *sga, struct env *env);

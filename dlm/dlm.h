@@ -42,6 +42,7 @@ void dlm_stop(struct dlm *dlm);
 
 /* Call it once cgs has stopped. Locks still held are forgotten; their memory is not touched. */
 void dlm_destroy(struct dlm *dlm);
+
 /* False from a change of members until its recovery ends: a request could wait that long. */
 bool dlm_is_settled(struct dlm *dlm);
 

@@ -68,7 +68,7 @@ struct lock_message {
 	enum message_kind kind;
 	struct lock_state lock;
 	enum dlm_outcome outcome; /* of an AAST */
-	instance_id holder;	  /* with DLM_HELD_EXCLUSIVE; in a BAST, the one to be */
+	instance_id holder;	  /* with DLM_HELD_EXCLUSIVE; in a BAST, the instance that asks */
 	bool has_value;
 	struct lock_value value;
 };
