@@ -16,7 +16,10 @@
 
 #define MOST_HOOKS 8
 #define HISTORY_SIZE 64
-/* Beats for each heartbeat_timeout, at the least. Where nobody votes, every other one is sent. */
+/*
+ * The least number of beats in a heartbeat_timeout. A heartbeat goes out on every second beat, and
+ * during a vote to the disk on every one.
+ */
 #define BEATS_PER_TIMEOUT 12
 #define LONGEST_BEAT (250 * MILLISECOND)
 /* So many time-outs are granted to an instance that answers, but whose disk or LMON is stuck. */
@@ -220,7 +223,7 @@ void cgs_fail(struct cgs *cgs, struct error *error);
 void cgs_halt(struct cgs *cgs);
 MUST_USE struct error *cgs_stopped_error(void);
 
-/* ---- incarnation.c: service ---- */
+/* ---- lmon.c: service ---- */
 
 /* Wakes LMON. */
 void lmon_notify(struct cgs *cgs);
@@ -233,6 +236,8 @@ MUST_USE struct error *lmon_pause(struct cgs *cgs, nanoseconds since, enum wait_
 void lmon_waits_for(struct cgs *cgs, const char *text);
 /* Reads the slots, and fails if this process has lost its own. Waits. */
 MUST_USE struct error *lmon_read_slots(struct cgs *cgs);
+
+/* ---- incarnation.c: service ---- */
 
 instance_set linked_instances(const struct cgs *cgs);
 instance_set reachable_instances(const struct cgs *cgs);
