@@ -37,10 +37,10 @@ static struct error *create_root(struct build *build)
 	TRY(segment_layout(build->engine, tree->heap.segment, &build->scratch, &table));
 	TRY(allocator_take(build->engine, (struct block_source){tree->segment}, &address));
 	ASSERT(address == btree_root(tree));
-	image_begin(&root, NULL);
+	node_image_begin(&root, NULL);
 	root.node.dropped_scn = table.used_blocks > 1 ? build->snapshot->scn : SCN_NONE;
 	TRY(change_open(build->engine, 1, btree_ref(tree, address), PIN_NEW, &change, &buffer));
-	image_write(&root, change, buffer);
+	node_image_write(&root, change, buffer);
 	change_close(change, buffer);
 	return NULL;
 }

@@ -102,28 +102,27 @@ static void divide(struct split *split, struct entry incoming)
 		separator.row = (struct row_address){0};
 	separator.child = split->addresses[0];
 	split->separator.entry = separator;
-	image_begin(&left, node);
-	image_begin(&right, node);
+	node_image_begin(&left, node);
+	node_image_begin(&right, node);
 	for (unsigned i = 0; i < node->count; i++)
-		image_append(i < first_right ? &left : &right, node_entry(node, i));
-	if (node->right)
-		image_set_right(&right, node_high_key(node), node->right);
-	image_set_right(&left, separator, separator.child);
+		node_image_append(i < first_right ? &left : &right, node_entry(node, i));
+	node_image_copy_right(&right, node);
+	node_image_set_right(&left, separator, separator.child);
 	stat_add(node->level ? STAT_BRANCH_SPLITS : STAT_LEAF_SPLITS, 1);
 
-	image_write(&right, split->change, split->fresh[0]);
+	node_image_write(&right, split->change, split->fresh[0]);
 	if (split->fresh_count == 1) {
-		image_write(&left, split->change, split->old);
+		node_image_write(&left, split->change, split->old);
 		return;
 	}
 	struct node_image *root = &right;
 
-	image_write(&left, split->change, split->fresh[1]);
-	image_begin(root, node);
+	node_image_write(&left, split->change, split->fresh[1]);
+	node_image_begin(root, node);
 	root->node.level++;
-	image_append(root, (struct entry){.child = split->addresses[1]});
-	image_append(root, separator);
-	image_write(root, split->change, split->old);
+	node_image_append(root, (struct entry){.child = split->addresses[1]});
+	node_image_append(root, separator);
+	node_image_write(root, split->change, split->old);
 }
 
 /* Nobody else can reach the new blocks, so they can be pinned while the old one is waited for. */

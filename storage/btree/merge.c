@@ -66,23 +66,22 @@ static void join(const struct merge *merge, struct change *change, unsigned vict
 	const struct btree_node *victim = merge->nodes[VICTIM];
 	struct node_image image;
 
-	image_begin(&image, merge->nodes[LEFT]);
+	node_image_begin(&image, merge->nodes[LEFT]);
 	for (enum role role = LEFT; role <= VICTIM; role++)
 		for (unsigned i = 0; i < merge->nodes[role]->count; i++)
-			image_append(&image, node_entry(merge->nodes[role], i));
-	image_set_right(&image, node_high_key(victim), victim->right);
+			node_image_append(&image, node_entry(merge->nodes[role], i));
+	node_image_copy_right(&image, victim);
 	image.node.dropped_scn = MAX(image.node.dropped_scn, victim->dropped_scn);
-	image_write(&image, change, merge->pins[LEFT]);
+	node_image_write(&image, change, merge->pins[LEFT]);
 	change_format(change, merge->pins[VICTIM], BLOCK_EMPTY);
 
-	image_begin(&image, parent);
+	node_image_begin(&image, parent);
 	for (unsigned i = 0; i < parent->count; i++)
 		if (i != victim_index)
-			image_append(&image, node_entry(parent, i));
-	if (parent->right)
-		image_set_right(&image, node_high_key(parent), parent->right);
+			node_image_append(&image, node_entry(parent, i));
+	node_image_copy_right(&image, parent);
 	image.node.dropped_scn = scn_next();
-	image_write(&image, change, merge->pins[PARENT]);
+	node_image_write(&image, change, merge->pins[PARENT]);
 	stat_add(parent->level > 1 ? STAT_BRANCH_MERGES : STAT_LEAF_MERGES, 1);
 }
 

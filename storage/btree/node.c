@@ -124,7 +124,7 @@ void node_insert(struct change *change, struct buffer *buffer, unsigned index, s
 	CHANGE_SET(change, buffer, node->count, node->count + 1);
 }
 
-void image_begin(struct node_image *image, const struct btree_node *old)
+void node_image_begin(struct node_image *image, const struct btree_node *old)
 {
 	memset(image, 0, sizeof(*image));
 	image->node.entries_start = BLOCK_SIZE;
@@ -135,7 +135,7 @@ void image_begin(struct node_image *image, const struct btree_node *old)
 	}
 }
 
-static uint16_t image_store(struct node_image *image, struct entry entry)
+static uint16_t node_image_store(struct node_image *image, struct entry entry)
 {
 	struct btree_node *node = &image->node;
 
@@ -145,21 +145,27 @@ static uint16_t image_store(struct node_image *image, struct entry entry)
 	return node->entries_start;
 }
 
-void image_append(struct node_image *image, struct entry entry)
+void node_image_append(struct node_image *image, struct entry entry)
 {
 	size_t place = offsets_end(&image->node);
 
 	image->node.count++;
-	store_le16(image->bytes + place, image_store(image, entry));
+	store_le16(image->bytes + place, node_image_store(image, entry));
 }
 
-void image_set_right(struct node_image *image, struct entry high_key, block_address right)
+void node_image_set_right(struct node_image *image, struct entry high_key, block_address right)
 {
-	image->node.high_key = image_store(image, high_key);
+	image->node.high_key = node_image_store(image, high_key);
 	image->node.right = right;
 }
 
-void image_write(const struct node_image *image, struct change *change, struct buffer *buffer)
+void node_image_copy_right(struct node_image *image, const struct btree_node *old)
+{
+	if (old->right)
+		node_image_set_right(image, node_high_key(old), old->right);
+}
+
+void node_image_write(const struct node_image *image, struct change *change, struct buffer *buffer)
 {
 	const struct btree_node *node = &image->node;
 	size_t start = sizeof(node->header);

@@ -93,10 +93,12 @@ struct node_image {
 };
 
 /* Starts an empty successor of `old`, or a first leaf for NULL. */
-void image_begin(struct node_image *image, const struct btree_node *old);
-void image_append(struct node_image *image, struct entry entry);
-void image_set_right(struct node_image *image, struct entry high_key, block_address right);
-void image_write(const struct node_image *image, struct change *change, struct buffer *buffer);
+void node_image_begin(struct node_image *image, const struct btree_node *old);
+void node_image_append(struct node_image *image, struct entry entry);
+void node_image_set_right(struct node_image *image, struct entry high_key, block_address right);
+/* Ends it where `old` ends: with the same high key and right link, if that has them. */
+void node_image_copy_right(struct node_image *image, const struct btree_node *old);
+void node_image_write(const struct node_image *image, struct change *change, struct buffer *buffer);
 
 /* 54000 for a key that is too long. */
 MUST_USE struct error *key_check_size(struct slice key);

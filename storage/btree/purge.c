@@ -96,14 +96,13 @@ static struct error *drop_dead(struct purge *purge, struct engine *engine, bool 
 
 	*dropped_any = !node_is_gone(node) && node->revision == purge->leaf.node.revision;
 	if (*dropped_any) {
-		image_begin(&kept, node);
+		node_image_begin(&kept, node);
 		kept.node.dropped_scn = MAX(node->dropped_scn, purge->horizon.scn);
 		for (unsigned i = 0; i < node->count; i++)
 			if (!was_found_dead(purge, node_entry(node, i)))
-				image_append(&kept, node_entry(node, i));
-		if (node->right)
-			image_set_right(&kept, node_high_key(node), node->right);
-		image_write(&kept, change, buffer);
+				node_image_append(&kept, node_entry(node, i));
+		node_image_copy_right(&kept, node);
+		node_image_write(&kept, change, buffer);
 		stat_add(STAT_INDEX_ENTRIES_DROPPED, purge->dead_count);
 	}
 	change_close(change, buffer);
@@ -142,14 +141,13 @@ static void drop_entry(struct node_edit *edit, unsigned index, scn_t horizon)
 	const struct btree_node *node = edit->node;
 	struct node_image kept;
 
-	image_begin(&kept, node);
+	node_image_begin(&kept, node);
 	kept.node.dropped_scn = MAX(node->dropped_scn, horizon);
 	for (unsigned i = 0; i < node->count; i++)
 		if (i != index)
-			image_append(&kept, node_entry(node, i));
-	if (node->right)
-		image_set_right(&kept, node_high_key(node), node->right);
-	image_write(&kept, edit->change, edit->buffer);
+			node_image_append(&kept, node_entry(node, i));
+	node_image_copy_right(&kept, node);
+	node_image_write(&kept, edit->change, edit->buffer);
 	stat_add(STAT_INDEX_ENTRIES_DROPPED, 1);
 }
 
