@@ -7,13 +7,7 @@
 
 static void mark_ended(struct page_edit *edit, unsigned index, struct outcome outcome)
 {
-	struct itl_entry entry = edit->page->itl[index];
-
-	entry.state = ITL_ENDED;
-	entry.scn = outcome.scn;
-	entry.exact = outcome.exact;
-	buffer_hint(edit->buffer, offsetof(struct heap_page, itl) + index * sizeof(entry), &entry,
-		    sizeof(entry));
+	page_hint_ended(edit->buffer, index, outcome.scn, outcome.exact);
 	stat_add(STAT_DELAYED_CLEANOUTS, 1);
 	stat_add(STAT_UPPER_BOUND_CLEANOUTS, !outcome.exact);
 }

@@ -94,6 +94,18 @@ struct error *page_edit_open(struct engine *engine, struct block_ref ref, struct
 	return error;
 }
 
+void page_hint_ended(struct buffer *buffer, unsigned index, scn_t scn, bool exact)
+{
+	const struct heap_page *page = buffer_data(buffer);
+	struct itl_entry entry = page->itl[index];
+
+	entry.state = ITL_ENDED;
+	entry.scn = scn;
+	entry.exact = exact;
+	buffer_hint(buffer, offsetof(struct heap_page, itl) + index * sizeof(entry), &entry,
+		    sizeof(entry));
+}
+
 #define PAGE_SET(edit, member, value) CHANGE_SET((edit)->change, (edit)->buffer, member, value)
 
 void page_format(struct page_edit *edit, const struct heap *heap)

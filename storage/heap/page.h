@@ -112,6 +112,9 @@ struct page_edit {
 MUST_USE struct error *page_edit_open(struct engine *engine, struct block_ref ref,
 				      struct page_edit *edit);
 
+/* Says in an open entry, as a hint, that its transaction has ended. Needs PIN_WRITE. */
+void page_hint_ended(struct buffer *buffer, unsigned index, scn_t scn, bool exact);
+
 void page_format(struct page_edit *edit, const struct heap *heap);
 void page_set_slot(struct page_edit *edit, uint16_t slot, struct row_slot value);
 /* Takes the free slots at the end out of the directory. No snapshot may see their rows. */

@@ -94,14 +94,9 @@ bool heap_mark_committed(struct engine *engine, struct block_ref ref, unsigned i
 	if (!buffer)
 		return false;
 	const struct heap_page *page = buffer_data(buffer);
-	struct itl_entry entry = page->itl[itl];
 
-	if (xid_equal(entry.xid, xid) && entry.state == ITL_OPEN) {
-		entry.state = ITL_ENDED;
-		entry.scn = scn;
-		entry.exact = true;
-		buffer_hint(buffer, offsetof(struct heap_page, itl) + itl * sizeof(entry), &entry,
-			    sizeof(entry));
+	if (xid_equal(page->itl[itl].xid, xid) && page->itl[itl].state == ITL_OPEN) {
+		page_hint_ended(buffer, itl, scn, true);
 		stat_add(STAT_COMMIT_CLEANOUTS, 1);
 	}
 	buffer_release(buffer);

@@ -176,11 +176,13 @@ static struct error *verify_header(const struct image_header *header, const char
 	return NULL;
 }
 
-/* The file then belongs to the image, or is closed if this fails. */
-static struct error *image_open_file(struct file *file, struct image **opened)
+struct error *image_open(const char *path, unsigned flags, struct image **opened)
 {
-	struct image *image = NEW(struct image);
+	struct file *file;
 	uint64_t size;
+
+	TRY(file_open(path, flags | FILE_DIRECT, &file));
+	struct image *image = NEW(struct image);
 
 	image->file = file;
 	struct error *error = read_header(file, &image->header, &size);
@@ -193,14 +195,6 @@ static struct error *image_open_file(struct file *file, struct image **opened)
 	}
 	*opened = image;
 	return NULL;
-}
-
-struct error *image_open(const char *path, unsigned flags, struct image **opened)
-{
-	struct file *file;
-
-	TRY(file_open(path, flags | FILE_DIRECT, &file));
-	return image_open_file(file, opened);
 }
 
 void image_close(struct image *image)

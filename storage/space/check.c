@@ -9,20 +9,14 @@ struct owned_unit {
 	bool listed; /* by its owner's header */
 };
 
+_Static_assert(offsetof(struct owned_unit, first) == 0, "units are compared as addresses");
+
 static struct error *collect_unit(void *context, block_address first, struct unit unit)
 {
 	struct owned_unit owned = {.first = first, .owner = unit.owner};
 
 	bytes_append(context, &owned, sizeof(owned));
 	return NULL;
-}
-
-static int compare_units(const void *left, const void *right)
-{
-	block_address a = ((const struct owned_unit *)left)->first;
-	block_address b = ((const struct owned_unit *)right)->first;
-
-	return (a > b) - (a < b);
 }
 
 static struct error *check_segment(struct engine *engine, struct segment segment,
@@ -39,7 +33,7 @@ static struct error *check_segment(struct engine *engine, struct segment segment
 			struct owned_unit key = {.first = extent.first + offset};
 			struct owned_unit *unit =
 				bsearch(&key, units->data, units->size / sizeof(key), sizeof(key),
-					compare_units);
+					compare_addresses);
 
 			if (!unit || unit->owner != segment.object || unit->listed)
 				return corrupt_block(segment_header_ref(segment),

@@ -46,7 +46,16 @@ struct error *dead_transaction_roll_back(struct engine *engine, struct xid xid)
 	return error;
 }
 
-static struct error *roll_back_if_dead(struct engine *engine, struct xid xid)
+/* Most likely it has just ended, and its home can say so without giving up its blocks. */
+struct error *transaction_finish_if_dead(struct engine *engine, struct xid xid)
+{
+	struct outcome outcome;
+
+	TRY(outcome_find(engine, xid, SCN_INFINITE, &outcome));
+	return outcome.ended ? NULL : dead_transaction_roll_back(engine, xid);
+}
+
+static struct error *finish_if_unlocked(struct engine *engine, struct xid xid)
 {
 	struct lock_group locks;
 
@@ -59,11 +68,7 @@ static struct error *roll_back_if_dead(struct engine *engine, struct xid xid)
 		return NULL;
 	}
 	TRY(error);
-	/* Most likely it has just ended, and its home can say so without giving up its blocks. */
-	struct outcome outcome;
-
-	TRY(outcome_find(engine, xid, SCN_INFINITE, &outcome));
-	return outcome.ended ? NULL : dead_transaction_roll_back(engine, xid);
+	return transaction_finish_if_dead(engine, xid);
 }
 
 static struct error *sweep_segment(struct engine *engine, uint16_t segment)
@@ -73,8 +78,8 @@ static struct error *sweep_segment(struct engine *engine, uint16_t segment)
 	TRY(table_copy(engine, segment, &table));
 	for (uint16_t i = 0; i < TRANSACTION_SLOTS; i++)
 		if (table.slots[i].state == TRANSACTION_OPEN)
-			TRY(roll_back_if_dead(engine,
-					      (struct xid){segment, i, table.slots[i].sequence}));
+			TRY(finish_if_unlocked(engine,
+					       (struct xid){segment, i, table.slots[i].sequence}));
 	return NULL;
 }
 

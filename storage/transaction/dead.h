@@ -12,7 +12,10 @@ void dead_transactions_register(struct engine *engine);
 /* For a transaction that was seen to be dead. Returns when it has ended, by whoever's work. */
 MUST_USE struct error *dead_transaction_roll_back(struct engine *engine, struct xid xid);
 
-/* Does that for all dead transactions in the rollback segments of these instances. */
+/* The same for one whose TX lock was seen to be free, and which has either ended or died. */
+MUST_USE struct error *transaction_finish_if_dead(struct engine *engine, struct xid xid);
+
+/* Rolls back all dead transactions in the rollback segments of these instances. */
 MUST_USE struct error *dead_transactions_sweep(struct engine *engine, instance_set homes);
 
 /* On return, no transaction that was dead at the call will touch a block again. */

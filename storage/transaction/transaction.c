@@ -190,22 +190,13 @@ struct error *transaction_rollback(struct transaction *transaction)
 	return NULL;
 }
 
-/* Its TX lock was seen to be free. */
-static struct error *finish_if_dead(struct engine *engine, struct xid xid)
-{
-	struct outcome outcome;
-
-	TRY(outcome_find(engine, xid, SCN_INFINITE, &outcome));
-	return outcome.ended ? NULL : dead_transaction_roll_back(engine, xid);
-}
-
 struct error *transaction_wait_for(struct transaction *transaction, struct xid other, bool no_wait)
 {
 	struct enqueue_wait wait = {no_wait, transaction->lock_timeout_ms * 1000};
 
 	TRY(task_check_interrupt());
 	TRY(enqueue_await(transaction->locks, xid_resource("TX", other), LOCK_EX, &wait));
-	return finish_if_dead(transaction->engine, other);
+	return transaction_finish_if_dead(transaction->engine, other);
 }
 
 struct error *transaction_wait_for_any(struct transaction *transaction, const struct xid *others,
@@ -223,5 +214,5 @@ struct error *transaction_wait_for_any(struct transaction *transaction, const st
 		enqueue_await_any(transaction->locks, names, count, LOCK_PR, &wait, &first);
 
 	free(names);
-	return error ? error : finish_if_dead(transaction->engine, others[first]);
+	return error ? error : transaction_finish_if_dead(transaction->engine, others[first]);
 }
