@@ -151,7 +151,7 @@ void change_put_scn(struct change *change, struct buffer *buffer, size_t offset)
 /*
  * Draws the group's SCN, stamps its blocks and appends it to the redo buffer, in one step. Call it
  * before the buffers are released. Never waits. A change with no operation logs nothing and gives
- * 0, which is also the way to give a reservation back.
+ * SCN_NONE, which is also the way to give a reservation back.
  */
 scn_t change_commit(struct change *change);
 

@@ -83,9 +83,11 @@ struct coherence_operations {
 
 	/* Sends the clock to all members, and does not wait. */
 	void (*announce_scn)(void *context);
+	/* Whether every member has answered `scn` or been fenced, and the wait for that. */
 	bool (*scn_is_acknowledged)(void *context, scn_t scn);
 	struct error *(*await_acknowledgement)(void *context, scn_t scn);
 
+	/* As blocks_checkpoint. */
 	struct error *(*checkpoint)(void *context);
 };
 

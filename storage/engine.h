@@ -35,7 +35,10 @@ void engine_destroy(struct engine *engine);
 /* What the engine was created with. */
 struct blocks *engine_blocks(const struct engine *engine);
 
-/* SMON calls this after each reconfiguration, once dead transactions are rolled back. May wait. */
+/*
+ * After each reconfiguration in which this instance is the recoverer, SMON calls `hook` once dead
+ * transactions are rolled back. The hook may wait.
+ */
 void engine_on_recovered(struct engine *engine, struct error *(*hook)(void *context),
 			 void *context);
 

@@ -16,7 +16,7 @@ void archiver_start(struct archiver *archiver);
 void archiver_stop(struct archiver *archiver);
 void archiver_destroy(struct archiver *archiver);
 
-/* The rest wait, but for the last. */
+/* Of the rest, only archiver_note_threads never waits. */
 
 /* Archives what is left of every closed thread. For the recoverer, while no thread is opened. */
 void archiver_adopt(struct archiver *archiver);

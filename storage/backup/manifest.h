@@ -30,9 +30,7 @@ MUST_USE struct error *backup_file_open(const char *folder, const char *name, un
 					struct file **file);
 MUST_USE struct error *manifest_write(const char *folder, struct manifest *manifest);
 MUST_USE struct error *manifest_read(const char *folder, struct manifest *manifest);
-/*
- * verify.c: reads the manifest, and all that it lists. An error names the missing or damaged file.
- */
+/* verify.c: reads the manifest and all it lists. An error names the missing or damaged file. */
 MUST_USE struct error *backup_verify(const char *folder, const struct backup_observer *observer,
 				     struct manifest *manifest);
 

@@ -58,9 +58,7 @@ static struct error *add_batch(struct build *build)
 	size_t count = build->batch.size / sizeof(*entries);
 	size_t sorted = 1;
 
-	/*
-	 * Equal keys are in the order of the table's extents, which need not be that of addresses.
-	 */
+	/* Equal keys come in the order of the table's extents, and not always of addresses. */
 	while (sorted < count && compare_entries(&entries[sorted - 1], &entries[sorted]) < 0)
 		sorted++;
 	if (sorted < count)

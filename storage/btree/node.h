@@ -33,9 +33,7 @@ struct entry {
 #define LEAF_ENTRY_HEADER 8
 #define NODE_MAX_ENTRIES (BLOCK_SIZE / (LEAF_ENTRY_HEADER + sizeof(uint16_t)))
 
-/*
- * A place in the order of entries: just before (key, row), or after all keys that begin with `key`.
- */
+/* A place among the entries: just before (key, row), or after all keys that begin with `key`. */
 struct position {
 	struct slice key;
 	struct row_address row;

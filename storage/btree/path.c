@@ -98,9 +98,7 @@ struct error *path_read_leaf_before(struct engine *engine, const struct btree *t
 	return descend(engine, tree, position, reading, low);
 }
 
-/*
- * Finds a node of the level at or left of the position, without reading it unless it is the root.
- */
+/* Finds a node of the level, at or left of the position. Unless it is the root, it is not read. */
 static struct error *locate(struct engine *engine, const struct btree *tree,
 			    const struct position *position, unsigned level, block_address *address)
 {

@@ -1,5 +1,7 @@
-/* Finds nodes. Only one is pinned at a time, and branches are read without taking them from a
- * writer. */
+/*
+ * Finds nodes. Only one is pinned at a time, and branches are read without taking them from a
+ * writer.
+ */
 #pragma once
 
 #include "storage/btree/node.h"
@@ -42,9 +44,7 @@ struct node_edit {
 	struct change *change;
 	struct buffer *buffer;
 	const struct btree_node *node;
-	/*
-	 * If the parent did not know the node, the entry that it lacks. Otherwise its child is 0.
-	 */
+	/* The entry that the parent lacks, if it did not know the node; else its child is 0. */
 	struct held_entry missing;
 	scn_t missing_scn; /* when that link was seen */
 };

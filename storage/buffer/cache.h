@@ -186,7 +186,7 @@ void buffer_begin_read(struct buffer *buffer);
 void buffer_end_read(struct buffer *buffer, bool sound);
 void buffer_await_no_writer(struct buffer *buffer);
 
-/* ---- copy.c. The latch is held, but for the first. ---- */
+/* ---- copy.c. Those that take a buffer are called with its latch held. ---- */
 
 /* An SCN that a copy made from now on is complete through, and that later snapshots lie beyond. */
 scn_t copy_draw_limit(void);

@@ -1,7 +1,7 @@
 /*
  * CR copies. A buffer that is not current still serves the snapshots that were taken before it was
- * made, and no later one (invariant 6). A block has one buffer, so it has one copy at most, and a
- * newer one takes its place.
+ * made, and no later one (invariant 6 of docs/architecture.md). A block has one buffer, so it has
+ * one copy at most, and a newer one takes its place.
  */
 #include "common/runtime.h"
 #include "common/statistics.h"

@@ -66,7 +66,7 @@ void buffer_end_read(struct buffer *buffer, bool sound)
 	scn_observe(header->scn);
 }
 
-static struct error *corrupt_block(struct block_ref ref, const char *what)
+static struct error *unreadable_block(struct block_ref ref, const char *what)
 {
 	return error_detail(
 		error_new("XX001", "block %u of object %u is corrupt", ref.address, ref.object),
@@ -86,9 +86,9 @@ static struct error *read_block(struct buffer *buffer, struct block_ref ref)
 		enum block_condition found = image_examine_block(image, ref.address, buffer->data);
 
 		if (found == BLOCK_BLANK)
-			error = corrupt_block(ref, "It holds only zeros.");
+			error = unreadable_block(ref, "It holds only zeros.");
 		else if (found == BLOCK_DAMAGED)
-			error = corrupt_block(ref, "Its checksum does not match.");
+			error = unreadable_block(ref, "Its checksum does not match.");
 	}
 	latch_acquire(latch_of(buffer));
 	buffer_end_read(buffer, !error);
@@ -197,7 +197,7 @@ struct error *buffer_get(struct blocks *blocks, struct block_ref ref, enum pin_m
 	struct buffer *buffer;
 
 	if (ref.address == 0)
-		return corrupt_block(ref, "No block has that address.");
+		return unreadable_block(ref, "No block has that address.");
 	TRY(cache_reference(blocks->cache, ref, true, false, &buffer));
 	struct error *error =
 		coherence->enter(buffer->element, ref.address,

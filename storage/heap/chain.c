@@ -14,9 +14,7 @@ struct error *chain_write(const struct heap *heap, struct transaction *transacti
 	if (row.size > HEAP_MAX_ROW)
 		return error_new("54000", "a row of %zu bytes exceeds the limit of %u", row.size,
 				 HEAP_MAX_ROW);
-	/*
-	 * From the end, since each piece names the next. A piece is cut to the room that it finds.
-	 */
+	/* From the end, since each piece names the next. Each is cut to the room it finds. */
 	*link = (struct row_link){0};
 	for (size_t end = row.size; end > 0;) {
 		size_t size = MIN(end, rest.count ? rest.room - sizeof(*link) : most);

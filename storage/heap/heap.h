@@ -9,16 +9,17 @@
 
 #define HEAP_MAX_ROW (256u << 20)
 
-/* A plain value. In the options, 0 means the default. */
+/* A plain value. An option of 0 means its default, which follows the semicolon. */
 struct heap {
 	struct segment segment;
 	uint8_t fillfactor; /* percent of a block that inserts may fill; 100 */
 	uint8_t initrans;   /* entries in a new block's transaction list; 2 */
 	uint8_t maxtrans;   /* the most that it grows to; HEAP_MAX_TRANSACTIONS */
 	bool cache;	    /* scans keep its blocks cached however large it is */
-	uint32_t
-		gc_locks; /* hashed lock elements, or one per block; fixed for the segment's life */
-	uint32_t gc_group; /* adjacent blocks under each; 1; fixed likewise */
+
+	/* These two are fixed for the segment's life. */
+	uint32_t gc_locks; /* hashed lock elements; one for each block */
+	uint32_t gc_group; /* adjacent blocks under each; 1 */
 };
 
 #define HEAP_MAX_TRANSACTIONS 127

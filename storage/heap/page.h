@@ -125,7 +125,5 @@ void page_add_itl(struct page_edit *edit);
 uint16_t page_allocate(struct page_edit *edit, size_t size);
 /* Moves the rows together, so that all free space lies in the gap. */
 void page_compact(struct page_edit *edit);
-/*
- * Clears the lock bytes of an ended transaction, and frees the slots of the rows that it deleted.
- */
+/* Clears an ended transaction's lock bytes, and frees the slots of the rows that it deleted. */
 void page_clean_out(struct page_edit *edit, unsigned index);

@@ -75,9 +75,7 @@ struct error *heap_revert(struct engine *engine, const struct undo_copy *undo,
 	bool sound = true;
 
 	TRY(page_edit_open(engine, record->block, &edit));
-	/*
-	 * The entry names the newest change that the block still has, so no progress is recorded.
-	 */
+	/* The entry names the block's newest change, so a rollback can safely be repeated. */
 	if (record->itl < edit.page->itl_count &&
 	    xid_equal(edit.page->itl[record->itl].xid, record->xid) &&
 	    undo_address_equal(edit.page->itl[record->itl].undo, address))

@@ -21,12 +21,11 @@ struct control_record {
 	uint32_t instance;
 	uint64_t version; /* counts the writes; its parity picks the copy */
 	uint32_t state;
-	uint32_t epoch; /* counts the times that the thread was opened */
-	uint64_t
-		start_sequence; /* the first redo block that may hold a change after `checkpoint` */
-	uint64_t end_sequence;	/* where writing began when it was opened, or ended when closed */
-	scn_t checkpoint;	/* all changes up to here, of every thread, are in synced blocks */
-	scn_t last_scn;		/* no change before `end_sequence` is newer */
+	uint32_t epoch;		 /* counts the times that the thread was opened */
+	uint64_t start_sequence; /* no earlier redo block has a change after `checkpoint` */
+	uint64_t end_sequence;	 /* where writing began when it was opened, or ended when closed */
+	scn_t checkpoint;	 /* every thread's changes up to here are in synced blocks */
+	scn_t last_scn;		 /* no change before `end_sequence` is newer */
 };
 
 struct control {

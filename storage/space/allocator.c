@@ -119,9 +119,7 @@ static struct error *take_fresh(struct refill *refill, struct block_source sourc
 {
 	const struct segment_header *header = buffer_data(refill->header);
 	struct extent fresh = above_high_water(header);
-	/*
-	 * Hashed elements may be pinned by anyone, so holding one while asking for more is unsafe.
-	 */
+	/* Anyone may pin a hashed element, so holding one while asking for more is unsafe. */
 	uint32_t wanted = source.gc_locks ? 1 : MAX(header->used_blocks / 4, 1U);
 
 	wanted = MIN(wanted, MIN(fresh.blocks, UNIT_BLOCKS));

@@ -47,8 +47,10 @@ void allocator_note_retired(struct engine *engine, struct segment segment, block
 /* Enters the notes up to `horizon` in the space map, where all instances find them. */
 MUST_USE struct error *allocator_publish_notes(struct engine *engine, scn_t horizon);
 
-/* Before a clean stop: publishes the notes that need not wait, and the blocks that were taken and
- * not filled. */
+/*
+ * Before a clean stop: publishes all notes but those of retired blocks, and the blocks that were
+ * taken and not filled.
+ */
 MUST_USE struct error *allocator_give_back(struct engine *engine);
 
 /* Forgets a segment that is being dropped. Waits. */

@@ -22,7 +22,10 @@ struct key_file {
 MUST_USE struct error *key_file_add(struct key_file *file, struct record record, size_t memory);
 MUST_USE struct error *key_file_seal(struct key_file *file);
 
-/* Choose what key_file_next gives: a key's records in the order they came, or every record. */
+/*
+ * Choose what key_file_next gives: a key's records in the order they came, or every record. The
+ * file must not be empty.
+ */
 void key_file_seek(struct key_file *file, struct slice key);
 void key_file_seek_all(struct key_file *file);
 

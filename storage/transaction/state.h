@@ -1,6 +1,4 @@
-/*
- * A transaction as the engine's own modules see it: how to log undo, and how to wait for another.
- */
+/* A transaction as the engine's own modules see it: logging undo, and waiting for another. */
 #pragma once
 
 #include "common/list.h"
@@ -31,9 +29,9 @@ struct transaction {
 	_Atomic scn_t oldest_horizon;  /* the horizon when that was taken */
 	savepoint changes;	       /* never lowered by a rollback to a savepoint */
 
-	/* Since the last snapshot: the last that was in a write's way. */
-	struct xid found_open;
-	struct xid skipped; /* it was alive too, so SKIP LOCKED need not ask again */
+	/* Other transactions that were in a write's way. A new snapshot forgets both. */
+	struct xid found_open; /* the last that was found not to have ended */
+	struct xid skipped;    /* the last that was alive too: SKIP LOCKED need not ask again */
 
 	/* These describe the open transaction. */
 	struct xid xid;

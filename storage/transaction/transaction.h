@@ -11,7 +11,7 @@ struct lock_group;
 struct transaction;
 
 struct xid {
-	uint16_t segment; /* the undo segment number; 0 in no XID */
+	uint16_t segment; /* the rollback segment's number; 0 in no XID */
 	uint16_t slot;
 	uint32_t sequence;
 };
@@ -34,8 +34,10 @@ MUST_USE struct error *transaction_rollback(struct transaction *transaction);
 typedef uint32_t savepoint;
 savepoint transaction_savepoint(const struct transaction *transaction);
 
-/* Undoes the later changes, and with them their row locks. The transaction stays open, and
- * the tables of those changes must not be dropped until it ends. */
+/*
+ * Undoes the later changes, and with them their row locks. The transaction stays open, and the
+ * tables of those changes must not be dropped until it ends.
+ */
 MUST_USE struct error *transaction_rollback_to(struct transaction *transaction, savepoint point);
 
 /* How long a wait for another transaction may last, in milliseconds; 0 is for ever. */

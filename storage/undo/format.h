@@ -149,8 +149,8 @@ struct undo_block {
 	struct block_header header;
 	uint32_t sequence;
 	uint16_t used;
-	struct undo_address
-		newest; /* its last record; at first, its transaction's last before it */
+	/* Its last record; until it has one, its transaction's last in an earlier block. */
+	struct undo_address newest;
 };
 
 #define UNDO_MAX_BYTES (BLOCK_SIZE - sizeof(struct undo_block) - sizeof(struct undo_record))
