@@ -37,10 +37,10 @@ static struct error *create_root(struct build *build)
 	TRY(segment_layout(build->engine, tree->heap.segment, &build->scratch, &table));
 	TRY(allocator_take(build->engine, (struct block_source){tree->segment}, &address));
 	ASSERT(address == btree_root(tree));
-	image_begin(&root, NULL);
+	node_image_begin(&root, NULL);
 	root.node.dropped_scn = table.used_blocks > 1 ? build->snapshot->scn : SCN_NONE;
 	TRY(change_open(build->engine, 1, btree_ref(tree, address), PIN_NEW, &change, &buffer));
-	image_write(&root, change, buffer);
+	node_image_write(&root, change, buffer);
 	change_close(change, buffer);
 	return NULL;
 }
@@ -58,9 +58,7 @@ static struct error *add_batch(struct build *build)
 	size_t count = build->batch.size / sizeof(*entries);
 	size_t sorted = 1;
 
-	/*
-	 * Equal keys are in the order of the table's extents, which need not be that of addresses.
-	 */
+	/* Equal keys come in the order of the table's extents, and not always of addresses. */
 	while (sorted < count && compare_entries(&entries[sorted - 1], &entries[sorted]) < 0)
 		sorted++;
 	if (sorted < count)

@@ -112,6 +112,9 @@ struct page_edit {
 MUST_USE struct error *page_edit_open(struct engine *engine, struct block_ref ref,
 				      struct page_edit *edit);
 
+/* Says in an open entry, as a hint, that its transaction has ended. Needs PIN_WRITE. */
+void page_hint_ended(struct buffer *buffer, unsigned index, scn_t scn, bool exact);
+
 void page_format(struct page_edit *edit, const struct heap *heap);
 void page_set_slot(struct page_edit *edit, uint16_t slot, struct row_slot value);
 /* Takes the free slots at the end out of the directory. No snapshot may see their rows. */
@@ -122,7 +125,5 @@ void page_add_itl(struct page_edit *edit);
 uint16_t page_allocate(struct page_edit *edit, size_t size);
 /* Moves the rows together, so that all free space lies in the gap. */
 void page_compact(struct page_edit *edit);
-/*
- * Clears the lock bytes of an ended transaction, and frees the slots of the rows that it deleted.
- */
+/* Clears an ended transaction's lock bytes, and frees the slots of the rows that it deleted. */
 void page_clean_out(struct page_edit *edit, unsigned index);
