@@ -8,6 +8,7 @@
  */
 #include "sql/executor/internal.h"
 #include "sql/executor/key_table.h"
+#include "sql/executor/partitions.h"
 #include "sql/types/key.h"
 #include "storage/temporary/sorter.h"
 

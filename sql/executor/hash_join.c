@@ -8,6 +8,7 @@
 #include "common/statistics.h"
 #include "sql/executor/internal.h"
 #include "sql/executor/key_table.h"
+#include "sql/executor/partitions.h"
 #include "storage/temporary/key_file.h"
 
 enum side {

@@ -13,6 +13,7 @@ sql_sources += files(
   'key_table.c',
   'limit.c',
   'loop_join.c',
+  'partitions.c',
   'project.c',
   'records.c',
   'scan.c',
