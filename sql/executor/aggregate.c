@@ -60,14 +60,6 @@ static bool needs_sorting(const struct aggregate_node *node, const struct row_ca
 	       (call->function->function->keeps_inputs && !node->is_total);
 }
 
-static struct error *pack_values(struct aggregate *aggregate, size_t count)
-{
-	aggregate->base.row.size = 0;
-	for (size_t i = 0; i < count; i++)
-		TRY(pack_value(&aggregate->base.row, aggregate->values[i]));
-	return NULL;
-}
-
 /* Appends `values`, which are those of the expressions, to the iterator's key. */
 static void append_values(struct aggregate *aggregate, struct expression_list expressions)
 {
@@ -82,7 +74,7 @@ static struct error *add_group(struct aggregate *aggregate, struct key_entry **e
 	struct key_table *groups = &aggregate->groups;
 	struct iterator *base = &aggregate->base;
 
-	TRY(pack_values(aggregate, node->keys.count));
+	TRY(pack_values(aggregate->values, node->keys.count, &base->row));
 	*entry = key_table_add(groups, bytes_slice(&base->key),
 			       sizeof(struct group) +
 				       node->call_count * sizeof(struct aggregate_state));
@@ -138,7 +130,7 @@ static struct error *sort_arguments(struct aggregate *aggregate, const struct gr
 	TRY(append_sort_keys(base->execution, call->order, &base->key));
 	if (call->distinct)
 		append_values(aggregate, call->arguments);
-	TRY(pack_values(aggregate, call->arguments.count));
+	TRY(pack_values(aggregate->values, call->arguments.count, &base->row));
 	return sorter_add(&aggregate->sorted[i]->sorter,
 			  (struct record){bytes_slice(&base->key), bytes_slice(&base->row)});
 }
@@ -214,9 +206,7 @@ static struct error *step_in_order(struct aggregate *aggregate, struct group *gr
 		if (!call->distinct || !slice_equal(record.key, bytes_slice(last))) {
 			last->size = 0;
 			bytes_append(last, record.key.data, record.key.size);
-			for (size_t j = 0; j < call->arguments.count; j++)
-				record.row.data =
-					unpack_value(record.row.data, &aggregate->values[j]);
+			unpack_values(aggregate->values, call->arguments.count, record.row);
 			begin_row(&aggregate->base);
 			TRY(step(aggregate, call, aggregate->values, &group->states[i],
 				 &aggregate->sorted_states));

@@ -100,9 +100,7 @@ static struct error *keep_result(struct execution *execution)
 {
 	struct bytes *row = &execution->result_row;
 
-	row->size = 0;
-	for (size_t i = 0; i < execution->plan->column_count; i++)
-		TRY(pack_value(row, outputs_of(execution)[i]));
+	TRY(pack_values(outputs_of(execution), execution->plan->column_count, row));
 	execution->results.memory = work_memory();
 	return spool_append(&execution->results, (struct record){.row = bytes_slice(row)});
 }
@@ -156,8 +154,8 @@ static struct error *next_kept_row(struct execution *execution, struct value *ro
 	struct record record;
 
 	TRY(spool_read(&execution->result_reader, &record, found));
-	for (size_t i = 0; *found && i < execution->plan->column_count; i++)
-		record.row.data = unpack_value(record.row.data, &row[i]);
+	if (*found)
+		unpack_values(row, execution->plan->column_count, record.row);
 	return execution_tick(execution);
 }
 

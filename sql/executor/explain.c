@@ -31,10 +31,9 @@ static const struct {
 static struct error *end_line(struct explainer *explainer)
 {
 	struct execution *execution = explainer->execution;
+	struct value line = value_bytes(explainer->line.data, explainer->line.size);
 
-	execution->result_row.size = 0;
-	TRY(pack_value(&execution->result_row,
-		       value_bytes(explainer->line.data, explainer->line.size)));
+	TRY(pack_values(&line, 1, &execution->result_row));
 	explainer->line.size = 0;
 	return spool_append(&execution->results,
 			    (struct record){.row = bytes_slice(&execution->result_row)});
@@ -222,7 +221,7 @@ static struct error *show_node(struct explainer *explainer, const struct node *n
 {
 	while ((node->kind == NODE_PROJECT || node->kind == NODE_WITH) && !node->filter)
 		node = node->input;
-	TRY(check_stack(explainer->execution->statement->depth * KIB));
+	TRY(check_depth(explainer->execution));
 	if (depth > 0)
 		bytes_printf(&explainer->line, "%*s", depth * INDENT, "->  ");
 	name_node(&explainer->line, node);

@@ -109,6 +109,12 @@ static inline void begin_row(struct iterator *iterator)
 
 void close_iterators(struct execution *execution);
 
+/*
+ * Fails unless the stack has room for the statement's deepest expression. The parser's check is not
+ * enough: a chain of WITH queries nests deeper than its text does.
+ */
+MUST_USE struct error *check_depth(const struct execution *execution);
+
 /* For each turn of a loop that may be long. */
 MUST_USE static inline struct error *execution_tick(struct execution *execution)
 {
@@ -175,12 +181,13 @@ MUST_USE struct error *evaluate_scalar(struct execution *execution,
 MUST_USE struct error *test_condition(struct execution *execution,
 				      const struct expression *condition, bool *is_met);
 
-/* records.c: rows and keys as bytes. */
+/*
+ * records.c: rows and keys as bytes. Packing and encoding replace what `row` or `key` held.
+ * Unpacked values point into the row.
+ */
 
-MUST_USE struct error *pack_value(struct bytes *row, struct value value);
-/* The value points into the row. Returns where the next one starts. */
-const uint8_t *unpack_value(const uint8_t *row, struct value *value);
-/* These replace what `row` or `key` held. */
+MUST_USE struct error *pack_values(const struct value *values, size_t count, struct bytes *row);
+void unpack_values(struct value *values, size_t count, struct slice row);
 MUST_USE struct error *pack_slots(const struct execution *execution, struct slot_list slots,
 				  struct bytes *row);
 void unpack_slots(struct execution *execution, struct slot_list slots, struct slice row);

@@ -30,8 +30,7 @@ static const struct iterator_methods *const methods_by_kind[NODE_KIND_COUNT] = {
 	[NODE_WRITE] = &write_methods,
 };
 
-/* A chain of WITH queries nests deeper than its text does. */
-static struct error *check_depth(const struct execution *execution)
+struct error *check_depth(const struct execution *execution)
 {
 	return check_stack(execution->statement->depth * STACK_PER_EXPRESSION);
 }

@@ -17,7 +17,7 @@ static struct error *check_size(const struct bytes *part)
 	return NULL;
 }
 
-struct error *pack_value(struct bytes *row, struct value value)
+static struct error *pack_value(struct bytes *row, struct value value)
 {
 	if (value.is_null) {
 		bytes_append_byte(row, TAG_NULL);
@@ -39,7 +39,8 @@ struct error *pack_value(struct bytes *row, struct value value)
 	return check_size(row);
 }
 
-const uint8_t *unpack_value(const uint8_t *row, struct value *value)
+/* Returns where the next one starts. */
+static const uint8_t *unpack_value(const uint8_t *row, struct value *value)
 {
 	uint8_t tag = *row++;
 
@@ -54,6 +55,22 @@ const uint8_t *unpack_value(const uint8_t *row, struct value *value)
 		return value->data + value->size;
 	}
 	return row;
+}
+
+struct error *pack_values(const struct value *values, size_t count, struct bytes *row)
+{
+	row->size = 0;
+	for (size_t i = 0; i < count; i++)
+		TRY(pack_value(row, values[i]));
+	return NULL;
+}
+
+void unpack_values(struct value *values, size_t count, struct slice row)
+{
+	const uint8_t *next = row.data;
+
+	for (size_t i = 0; i < count; i++)
+		next = unpack_value(next, &values[i]);
 }
 
 struct error *pack_slots(const struct execution *execution, struct slot_list slots,

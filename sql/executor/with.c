@@ -35,9 +35,8 @@ static struct error *store_next_row(struct execution *execution, const struct co
 	state->has_ended = !found;
 	if (!found || table->references == 0)
 		return NULL;
-	state->buffer.size = 0;
-	for (size_t i = 0; i < query->column_count; i++)
-		TRY(pack_value(&state->buffer, execution->slots[query->first_output + i]));
+	TRY(pack_values(&execution->slots[query->first_output], query->column_count,
+			&state->buffer));
 	return spool_append(&state->rows, (struct record){.row = bytes_slice(&state->buffer)});
 }
 
@@ -103,9 +102,9 @@ static struct error *spool_scan_next(struct iterator *iterator, bool *found)
 	struct record record;
 
 	TRY(spool_read(&((struct spool_scan *)iterator)->reader, &record, found));
-	for (size_t i = 0; *found && i < source->column_count; i++)
-		record.row.data = unpack_value(
-			record.row.data, &iterator->execution->slots[source->first_column + i]);
+	if (*found)
+		unpack_values(&iterator->execution->slots[source->first_column],
+			      source->column_count, record.row);
 	return NULL;
 }
 
