@@ -1,9 +1,9 @@
 /* Calls of functions, aggregates and set-returning functions. */
 #include "sql/binder/internal.h"
 
-static const char *call_name(const PgQuery__FuncCall *node)
+const char *call_name(const PgQuery__FuncCall *node)
 {
-	return node_string(node->funcname[node->n_funcname - 1]);
+	return last_name(node->funcname, node->n_funcname);
 }
 
 struct error *check_allowed(const struct scope *scope, enum trait trait, int location)

@@ -114,10 +114,7 @@ static struct error *bind_rows(struct insertion *insertion, const PgQuery__Selec
 	struct binder *binder = insertion->scope->binder;
 	size_t width = values->values_lists[0]->list->n_items;
 
-	for (size_t i = 0; i < values->n_values_lists; i++) {
-		if (values->values_lists[i]->list->n_items != width)
-			return error_new("42601", "VALUES lists must all be the same length");
-	}
+	TRY(check_values_lengths(values));
 	TRY(accept_width(insertion, width));
 	if (values->n_values_lists == 1)
 		return bind_one_row(insertion, values->values_lists[0]->list);

@@ -208,6 +208,8 @@ MUST_USE struct error *make_choice(struct scope *scope, enum expression_kind kin
 
 /* calls.c */
 
+/* Without its schema. */
+const char *call_name(const PgQuery__FuncCall *node);
 MUST_USE struct error *bind_call(struct scope *scope, const PgQuery__FuncCall *node,
 				 struct expression **bound);
 MUST_USE struct error *bind_value_function(struct scope *scope,
@@ -297,8 +299,10 @@ MUST_USE struct error *bind_group_by(struct scope *scope, const PgQuery__SelectS
 /* Makes everything that follows the grouping read keys and aggregates only. */
 MUST_USE struct error *finish_grouping(struct scope *scope);
 
-/* sets.c: these give the query its source and its outputs. */
+/* sets.c */
 
+MUST_USE struct error *check_values_lengths(const PgQuery__SelectStmt *node);
+/* These two give the query its source and its outputs. */
 MUST_USE struct error *bind_values(struct scope *scope, const PgQuery__SelectStmt *node);
 MUST_USE struct error *bind_set_operation(struct scope *scope, const PgQuery__SelectStmt *node);
 

@@ -25,11 +25,6 @@ static const char *value_function_name(PgQuery__SQLValueFunctionOp operation)
 	return (size_t)operation < ARRAY_SIZE(names) ? names[operation] : NULL;
 }
 
-static const char *last_name(PgQuery__Node *const *names, size_t count)
-{
-	return node_string(names[count - 1]);
-}
-
 static const char *sublink_name(const PgQuery__SubLink *sublink)
 {
 	if (sublink->sub_link_type == PG_QUERY__SUB_LINK_TYPE__EXISTS_SUBLINK)
@@ -58,7 +53,7 @@ static const char *firm_name(const PgQuery__Node *node)
 	case PG_QUERY__NODE__NODE_COLUMN_REF:
 		return last_name(node->column_ref->fields, node->column_ref->n_fields);
 	case PG_QUERY__NODE__NODE_FUNC_CALL:
-		return last_name(node->func_call->funcname, node->func_call->n_funcname);
+		return call_name(node->func_call);
 	case PG_QUERY__NODE__NODE_A_INDIRECTION:
 		if (node_string(node->a_indirection->indirection[0]))
 			return node_string(node->a_indirection->indirection[0]);

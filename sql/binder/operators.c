@@ -298,7 +298,7 @@ static struct error *bind_between(struct scope *scope, const PgQuery__AExpr *nod
 struct error *bind_operator(struct scope *scope, const PgQuery__AExpr *node,
 			    struct expression **bound)
 {
-	const char *name = node_string(node->name[node->n_name - 1]);
+	const char *name = last_name(node->name, node->n_name);
 
 	if (node->n_name > 1 && strcmp(node_string(node->name[0]), "pg_catalog") != 0)
 		return bind_error(scope, node->location, "42883", "operator does not exist: %s.%s",

@@ -244,7 +244,7 @@ static struct error *bind_subscript(struct scope *scope, const PgQuery__AIndirec
 static struct error *bind_collate(struct scope *scope, const PgQuery__CollateClause *node,
 				  struct expression **bound)
 {
-	const char *name = node_string(node->collname[node->n_collname - 1]);
+	const char *name = last_name(node->collname, node->n_collname);
 
 	if (strcmp(name, "default") != 0 && strcmp(name, "C") != 0 && strcmp(name, "POSIX") != 0 &&
 	    strcmp(name, "ucs_basic") != 0)

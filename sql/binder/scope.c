@@ -193,7 +193,7 @@ static struct expression *read_column(struct scope *scope, const struct scope_co
 struct error *bind_column(struct scope *scope, const PgQuery__ColumnRef *reference,
 			  struct expression **bound)
 {
-	const char *name = node_string(reference->fields[reference->n_fields - 1]);
+	const char *name = last_name(reference->fields, reference->n_fields);
 	const struct scope_column *column = NULL;
 	const struct scope_item *item = NULL;
 	int location = reference->location;

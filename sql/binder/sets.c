@@ -23,6 +23,15 @@ static struct output describe(struct binder *binder, const char *name,
 	return (struct output){name, like};
 }
 
+struct error *check_values_lengths(const PgQuery__SelectStmt *node)
+{
+	for (size_t i = 1; i < node->n_values_lists; i++) {
+		if (node->values_lists[i]->list->n_items != node->values_lists[0]->list->n_items)
+			return error_new("42601", "VALUES lists must all be the same length");
+	}
+	return NULL;
+}
+
 struct error *bind_values(struct scope *scope, const PgQuery__SelectStmt *node)
 {
 	struct binder *binder = scope->binder;
@@ -32,10 +41,7 @@ struct error *bind_values(struct scope *scope, const PgQuery__SelectStmt *node)
 
 	if (width > MAX_OUTPUTS)
 		return too_many_outputs();
-	for (size_t i = 0; i < node->n_values_lists; i++) {
-		if (node->values_lists[i]->list->n_items != width)
-			return error_new("42601", "VALUES lists must all be the same length");
-	}
+	TRY(check_values_lengths(node));
 	scope_set_clause(scope, "VALUES", TRAIT_SUBQUERY, false);
 	source->row_count = node->n_values_lists;
 	source->cells = ARENA_ARRAY(binder->arena, struct expression *, source->row_count * width);

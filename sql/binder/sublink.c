@@ -16,8 +16,7 @@ static struct error *read_outputs(struct scope *scope, struct query *query,
 static struct error *bind_test(struct scope *scope, const PgQuery__SubLink *node,
 			       struct expression_list tested, struct subquery *subquery)
 {
-	const char *name =
-		node->n_oper_name ? node_string(node->oper_name[node->n_oper_name - 1]) : "=";
+	const char *name = node->n_oper_name ? last_name(node->oper_name, node->n_oper_name) : "=";
 	struct expression_list columns = {0};
 
 	TRY(read_outputs(scope, subquery->query, &columns));

@@ -21,7 +21,7 @@ static struct error *read_modifiers(const PgQuery__TypeName *name, type_oid type
 
 struct error *bind_type_name(const PgQuery__TypeName *name, type_oid *type, int32_t *typmod)
 {
-	const char *last = node_string(name->names[name->n_names - 1]);
+	const char *last = last_name(name->names, name->n_names);
 	const char *first = node_string(name->names[0]);
 
 	if (name->setof || name->pct_type)

@@ -80,7 +80,7 @@ static struct error *bind_builtin(struct scope *scope, const PgQuery__FuncCall *
 static struct error *bind_function(struct scope *scope, const PgQuery__FuncCall *node,
 				   struct window_call *call, type_oid *type)
 {
-	const char *name = node_string(node->funcname[node->n_funcname - 1]);
+	const char *name = call_name(node);
 	const struct window_signature *signature = find_signature(name);
 
 	if (node->agg_distinct || node->n_agg_order > 0)
@@ -290,7 +290,7 @@ struct error *bind_window_call(struct scope *scope, const PgQuery__FuncCall *nod
 	}
 	*bound = expression_of_slot(binder->arena, EXPRESSION_WINDOW, type, new_slots(binder, 1));
 	binder->statement->slots[(*bound)->slot].name =
-		arena_strdup(binder->arena, node_string(node->funcname[node->n_funcname - 1]));
+		arena_strdup(binder->arena, call_name(node));
 	call->call.result = *bound;
 	APPEND(binder->arena, window->calls, window->call_count, call);
 	return NULL;

@@ -53,3 +53,9 @@ static inline const char *node_string(const PgQuery__Node *node)
 {
 	return NODE_IS(node, STRING) ? node->string->sval : NULL;
 }
+
+/* The last part of a dotted name; NULL if that is a star. */
+static inline const char *last_name(PgQuery__Node *const *parts, size_t count)
+{
+	return node_string(parts[count - 1]);
+}
