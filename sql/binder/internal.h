@@ -92,9 +92,7 @@ struct scope *scope_open(struct binder *binder, struct scope *parent);
 /* The same scope with only the items from `first` on. */
 struct scope *scope_narrowed(const struct scope *scope, size_t first);
 void scope_set_clause(struct scope *scope, const char *clause, unsigned allowed, bool is_searching);
-/*
- * The item's columns are the source's, named and typed like `columns`; unnamed ones are left out.
- */
+/* The item has the source's columns, named and typed like `columns`, less the unnamed ones. */
 struct scope_item *scope_add_source(struct scope *scope, struct source *source,
 				    const struct output *columns);
 MUST_USE struct error *scope_check_name(const struct scope *scope, const struct scope_item *item);
@@ -270,7 +268,7 @@ MUST_USE struct error *bind_query(struct binder *binder, struct scope *parent,
 				  const PgQuery__Node *node, struct query **query);
 MUST_USE struct error *bind_select(struct binder *binder, struct scope *parent,
 				   const PgQuery__SelectStmt *node, struct query **query);
-/* The same, with text for such outputs. */
+/* As bind_query, but outputs that have no type become text. */
 MUST_USE struct error *bind_typed_query(struct binder *binder, struct scope *parent,
 					const PgQuery__Node *node, struct query **query);
 MUST_USE struct error *bind_outputs(struct scope *scope, PgQuery__Node *const *nodes, size_t count);

@@ -3,6 +3,7 @@
 
 static const char *value_function_name(PgQuery__SQLValueFunctionOp operation)
 {
+	/* In the enum's order. A function that takes a precision is there twice. */
 	static const char *const names[] = {
 		NULL,
 		"current_date",

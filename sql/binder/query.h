@@ -78,7 +78,7 @@ struct set_operation {
 	struct query *sides[2];
 	struct expression **columns[2]; /* each side's outputs, in the common types */
 	struct common_table *recursion; /* whose work table the second side reads, or NULL */
-	slot_number side_slot;		/* for the side that a row came from */
+	slot_number side_slot;		/* which side a row came from; just before the columns */
 };
 
 /* Something in FROM. Its columns are in consecutive slots. */
@@ -162,7 +162,7 @@ struct frame_bound {
 struct window_call {
 	enum window_function kind;
 	struct row_call call;
-	bool counts_rows; /* else the frame's bounds count groups of peers */
+	bool counts_rows; /* ROWS; with RANGE and GROUPS, peers stay together */
 	struct frame_bound start, end;
 };
 
@@ -227,9 +227,7 @@ struct query {
 	size_t set_call_count;
 	struct expression *ordinality;
 
-	/*
-	 * Output N goes to slot first_output + N. Those past `column_count` are only for sorting.
-	 */
+	/* Output N goes to slot first_output + N. Those past `column_count` are sort keys. */
 	struct output *outputs;
 	size_t output_count;
 	size_t column_count;
@@ -286,9 +284,7 @@ struct statement {
 	size_t virtual_count;
 	type_oid *parameter_types;
 	size_t parameter_count;
-	/*
-	 * For each literal of the shape: its text if the plan holds for that alone, else no data.
-	 */
+	/* For each literal of the shape: its text if the plan fits no other, else no data. */
 	struct slice *pinned;
 	size_t literal_count;
 	bool writes;

@@ -10,9 +10,7 @@ struct expression *share_begin(struct binder *binder, struct expression **operan
 	for (size_t i = 0; i < count; i++) {
 		struct expression *operand = operands[i];
 
-		/*
-		 * Simple ones stay as they are, so that the planner knows them for what they are.
-		 */
+		/* Simple ones stay as they are, so that the planner recognizes them. */
 		if (expression_reads_slot(operand) || (operand->traits == 0 && operand->size <= 8))
 			continue;
 		APPEND(binder->arena, let->arguments, let->count, operand);

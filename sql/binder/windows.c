@@ -113,6 +113,7 @@ static struct error *complete_definition(struct scope *scope, PgQuery__WindowDef
 			continue;
 		if (*base.refname)
 			TRY(complete_definition(scope, &base, base.refname, i));
+		/* OVER w takes the window whole. OVER (w ...) names it in `refname`. */
 		if (name == definition->name) {
 			*definition = base;
 			return NULL;

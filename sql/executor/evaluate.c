@@ -41,9 +41,7 @@ static struct error *evaluate_call(const struct evaluation *evaluation, struct v
 	return function_call(call->function, evaluation->context, arguments, result);
 }
 
-/*
- * One step of an AND (whose `decisive` is false) or an OR. Returns whether it settles the result.
- */
+/* One step of an AND (`decisive` is false) or an OR. Returns whether it settles the result. */
 static bool fold_truth(struct value *result, struct value next, bool decisive)
 {
 	if (!next.is_null && (next.integer != 0) != decisive)

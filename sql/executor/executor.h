@@ -35,9 +35,7 @@ struct execution_request {
 	void *observer;
 };
 
-/*
- * Does not wait. It fails if a literal is not valid for its type; there is then nothing to close.
- */
+/* Does not wait. Fails if a literal is not valid for its type, and leaves nothing to close. */
 MUST_USE struct error *execution_open(const struct execution_request *request,
 				      struct execution **execution);
 

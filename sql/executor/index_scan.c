@@ -41,9 +41,7 @@ static void open_range(struct index_scan *scan, struct key_bound low, struct key
 {
 	struct execution *execution = scan->base.execution;
 	const struct scan_node *node = &scan->base.node->scan;
-	/*
-	 * Where a filter may yet refuse the row, taking its block from others could be for nothing.
-	 */
+	/* If a filter may yet refuse the row, taking its block from others may be a waste. */
 	bool will_write =
 		node->source->is_written && (!scan->base.node->filter || node->range.is_single);
 	struct btree_range range = {low, high, node->range.backward,

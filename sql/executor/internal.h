@@ -18,9 +18,7 @@ struct execution {
 	struct arena *arena; /* lasts as long as the execution */
 	struct snapshot snapshot;
 	struct value *slots;
-	/*
-	 * The context's arena is `scratch`. Whoever uses it releases what it took before returning.
-	 */
+	/* Its arena is `scratch`. Whoever uses that releases what it took before returning. */
 	struct call_context context;
 	struct arena scratch;
 

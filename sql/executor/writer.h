@@ -51,8 +51,7 @@ MUST_USE struct error *writer_note_if_unchanged(struct writer *writer, struct ro
 MUST_USE struct error *writer_has_noted(struct writer *writer, struct row_address address,
 					bool *found);
 
-/* Adds the entry for the row in the slots. A duplicate key sets `conflicts`, or is 23505 if NULL.
- */
+/* Indexes the row in the slots. A duplicate key sets `*conflicts`; without that, it is 23505. */
 MUST_USE struct error *writer_add_entry(struct writer *writer, const struct index *index,
 					struct row_address address, bool *conflicts);
 

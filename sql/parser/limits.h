@@ -1,4 +1,4 @@
-/* Keeps from libpg_query what would exhaust its stack or the instance's memory. */
+/* Keeps a statement from exhausting the stack or the memory, or from holding on to its thread. */
 #pragma once
 
 #include "common/error.h"

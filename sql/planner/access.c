@@ -10,8 +10,10 @@
 #define FETCH_COST 2
 #define SCATTER_COST 2.5 /* more, if the table's order has nothing to do with the index's */
 
-/* A condition that an index could answer: "column <comparison> value". With COMPARISON_NONE it is a
- * prefix of the key: "column LIKE value", or else "column IS NULL". */
+/*
+ * A condition that an index could answer: "column <comparison> value". With COMPARISON_NONE it is a
+ * prefix of the key: "column LIKE value", or else "column IS NULL".
+ */
 struct term {
 	struct expression *condition;
 	size_t column;
@@ -114,9 +116,7 @@ static bool read_prefix_term(const struct search *search, struct expression *con
 	if (!types_comparable(source->relation->columns[term->column].type, TYPE_TEXT) ||
 	    !is_known_before(source, term->value))
 		return false;
-	/*
-	 * A pattern that is computed, as '%' || $1 is, more often than not begins with a wildcard.
-	 */
+	/* A computed pattern, such as '%' || $1, usually begins with a wildcard. */
 	if (!peek_value(&estimator, term->value, &pattern))
 		return expression_stripped(term->value)->kind == EXPRESSION_PARAMETER;
 	return !pattern.is_null && like_prefix(pattern).size > 0;

@@ -13,9 +13,9 @@ struct planner {
 	struct program *program;
 	struct statement *statement;
 	const struct shape *shape; /* may be NULL */
-	struct expression *
-		*definitions; /* by slot: the output that a subquery's column stands for */
-	bool has_joins;	      /* so far */
+	/* By slot: the output that a subquery's column stands for. */
+	struct expression **definitions;
+	bool has_joins; /* so far */
 };
 
 /* An order that the rows of FROM would best come in. */
@@ -83,7 +83,7 @@ double length_of_list(struct expression *list);
 bool is_like_test(const struct expression *condition);
 /* The one that means the same with its sides exchanged. */
 enum comparison comparison_mirrored(enum comparison comparison);
-/* Fails if the value cannot be known while planning. */
+/* False if the value cannot be known while planning. */
 bool peek_value(struct estimator *estimator, struct expression *expression, struct value *value);
 
 /* assumptions.c */

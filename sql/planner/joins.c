@@ -56,9 +56,7 @@ static item_set only(size_t item)
 	return (item_set)1 << item;
 }
 
-/*
- * Whether WHERE drops every row in which the source's columns are NULL, as far as is plain to see.
- */
+/* Whether a comparison in WHERE drops every row in which the source's columns are NULL. */
 static bool rejects_nulls(const struct block *block, const struct source *source)
 {
 	for (size_t i = 0; i < block->where.count; i++) {
@@ -199,8 +197,8 @@ static struct expression_list join_conditions(const struct block *block, item_se
 	return item->is_optional ? item->on : newly_testable(block, joined, next);
 }
 
-static struct expression_list both(struct planner *planner, struct expression_list a,
-				   struct expression_list b)
+static struct expression_list concatenate(struct planner *planner, struct expression_list a,
+					  struct expression_list b)
 {
 	struct expression_list list = {0};
 
@@ -210,9 +208,7 @@ static struct expression_list both(struct planner *planner, struct expression_li
 	return list;
 }
 
-/*
- * The share of pairs that meet an equality. With no statistics, it matches the smaller table's key.
- */
+/* The share of pairs that meet an equality. Without statistics, the smaller table has the key. */
 static double share_of_equality(const struct block *block, const struct item *item,
 				struct expression *condition, struct expression *sides[2],
 				double *largest)
@@ -277,7 +273,7 @@ static struct step estimate_step(const struct block *block, item_set joined, dou
 	if (item->is_lateral)
 		step.cost = rows * item->alone.cost;
 	if (!item->plan) {
-		struct expression_list all = both(planner, item->local, conditions);
+		struct expression_list all = concatenate(planner, item->local, conditions);
 		const struct source *table = see_through(planner, item->source, &all);
 		struct access_estimate probe = estimate_access(planner, table, all, NULL);
 
@@ -324,9 +320,7 @@ static struct error *complete_order(const struct block *block, size_t *order, st
 	return NULL;
 }
 
-/*
- * The item with the fewest rows, or the most, of those that can come first and are not yet tried.
- */
+/* Of the untried items that can come first, the one with the fewest rows, or the most. */
 static bool next_start(const struct block *block, bool wants_most, item_set *tried, size_t *start)
 {
 	bool found = false;
@@ -444,7 +438,7 @@ static struct error *plan_item(struct planner *planner, const struct item *item,
 			       struct expression_list more, struct wanted_order *order,
 			       struct node **node)
 {
-	struct expression_list conditions = both(planner, item->local, more);
+	struct expression_list conditions = concatenate(planner, item->local, more);
 
 	if (item->plan)
 		*node = add_filter(planner, item->plan, expression_all_of(planner->arena, more));
@@ -502,8 +496,9 @@ struct error *plan_from(struct planner *planner, struct source *source,
 			struct expression_list conditions, struct wanted_order *order,
 			struct node **node)
 {
-	struct block block = {.planner = planner,
-			      .where = both(planner, conditions, (struct expression_list){0})};
+	struct block block = {
+		.planner = planner,
+		.where = concatenate(planner, conditions, (struct expression_list){0})};
 
 	TRY(check_stack(0));
 	flatten(&block, source);

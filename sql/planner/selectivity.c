@@ -98,7 +98,7 @@ enum comparison comparison_mirrored(enum comparison comparison)
 	}
 }
 
-/* Fails unless it is a comparison, and one side is a column that has statistics. */
+/* False unless it is a comparison, and one side is a column that has statistics. */
 static bool read_test(const struct estimator *estimator, struct expression *condition,
 		      struct test *test)
 {

@@ -1,7 +1,10 @@
 /* Plans the items of FROM that are not relations. */
 #include "sql/planner/internal.h"
 
+/* Guesses. */
 #define RECURSION_ROUNDS 10
+#define WORK_TABLE_ROWS 10
+#define COMMON_TABLE_ROWS 100
 
 bool reads_only(struct expression *expression, const struct source *source)
 {
@@ -162,8 +165,8 @@ static struct node *plan_stored_rows(struct planner *planner, const struct sourc
 	node->source = source;
 	node->slots = slot_range(planner, source->first_column, source->column_count);
 	node->rows = kind == NODE_VALUES      ? (double)source->row_count
-		     : kind == NODE_WORK_SCAN ? 10
-					      : 100;
+		     : kind == NODE_WORK_SCAN ? WORK_TABLE_ROWS
+					      : COMMON_TABLE_ROWS;
 	return node;
 }
 

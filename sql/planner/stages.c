@@ -3,7 +3,8 @@
 #include "sql/planner/internal.h"
 #include "sql/types/key.h"
 
-#define SET_ROWS 100 /* the guess for a set-returning function */
+#define SET_ROWS 100  /* the guess for a set-returning function */
+#define LIMIT_ROWS 10 /* and for a LIMIT */
 
 /* What HAVING asks of grouping columns alone can be asked before the grouping. */
 static void move_having(struct planner *planner, struct query *query, struct expression_list *where)
@@ -196,7 +197,7 @@ static struct node *plan_ordering(struct planner *planner, const struct query *q
 	if (query->limit || query->offset)
 		node = query_node(planner, NODE_LIMIT, query, node);
 	if (query->limit)
-		node->rows = MIN(node->rows, 10);
+		node->rows = MIN(node->rows, LIMIT_ROWS);
 	return node;
 }
 
