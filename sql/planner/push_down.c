@@ -73,6 +73,13 @@ static bool takes_conditions(const struct query *query)
 	       !query->set_call_count && !query->write;
 }
 
+static void mark_searched(struct expression *column, void *context)
+{
+	struct statement *statement = context;
+
+	statement->slots[column->slot].is_searched = true;
+}
+
 struct expression_list push_into_query(struct planner *planner, struct query *query,
 				       slot_number first, struct expression_list conditions)
 {
@@ -83,6 +90,9 @@ struct expression_list push_into_query(struct planner *planner, struct query *qu
 	if (!takes_conditions(query))
 		return conditions;
 	conditions = substitute(planner->arena, substitution, conditions, &moved);
+	/* They now run before a row is locked, so a change in what they read must restart. */
+	for (size_t i = 0; query->locked_count > 0 && i < moved.count; i++)
+		expression_visit_columns(moved.items[i], mark_searched, planner->statement);
 	*clause = expression_and(planner->arena, *clause, expression_all_of(planner->arena, moved));
 	return conditions;
 }

@@ -38,6 +38,12 @@ def test_an_update_goes_on_if_its_search_still_holds(db, after_waiting):
         "update stock set amount = amount * 2 where id = 1 returning *") == [(1, 22, "new")]
 
 
+def test_a_condition_that_moved_into_a_locking_subquery_is_part_of_its_search(after_waiting):
+    assert after_waiting(
+        "update stock set amount = 11 where id = 1",
+        "select * from (select * from stock for update) s where amount = 10") == []
+
+
 def test_a_restart_undoes_what_the_statement_had_done(db, after_waiting):
     assert after_waiting(
         "update stock set amount = 25 where id = 2",
