@@ -92,9 +92,7 @@ struct scope *scope_open(struct binder *binder, struct scope *parent);
 /* The same scope with only the items from `first` on. */
 struct scope *scope_narrowed(const struct scope *scope, size_t first);
 void scope_set_clause(struct scope *scope, const char *clause, unsigned allowed, bool is_searching);
-/*
- * The item's columns are the source's, named and typed like `columns`; unnamed ones are left out.
- */
+/* The item has the source's columns, named and typed like `columns`, less the unnamed ones. */
 struct scope_item *scope_add_source(struct scope *scope, struct source *source,
 				    const struct output *columns);
 MUST_USE struct error *scope_check_name(const struct scope *scope, const struct scope_item *item);
@@ -208,6 +206,8 @@ MUST_USE struct error *make_choice(struct scope *scope, enum expression_kind kin
 
 /* calls.c */
 
+/* Without its schema. */
+const char *call_name(const PgQuery__FuncCall *node);
 MUST_USE struct error *bind_call(struct scope *scope, const PgQuery__FuncCall *node,
 				 struct expression **bound);
 MUST_USE struct error *bind_value_function(struct scope *scope,
@@ -268,7 +268,7 @@ MUST_USE struct error *bind_query(struct binder *binder, struct scope *parent,
 				  const PgQuery__Node *node, struct query **query);
 MUST_USE struct error *bind_select(struct binder *binder, struct scope *parent,
 				   const PgQuery__SelectStmt *node, struct query **query);
-/* The same, with text for such outputs. */
+/* As bind_query, but outputs that have no type become text. */
 MUST_USE struct error *bind_typed_query(struct binder *binder, struct scope *parent,
 					const PgQuery__Node *node, struct query **query);
 MUST_USE struct error *bind_outputs(struct scope *scope, PgQuery__Node *const *nodes, size_t count);
@@ -297,8 +297,10 @@ MUST_USE struct error *bind_group_by(struct scope *scope, const PgQuery__SelectS
 /* Makes everything that follows the grouping read keys and aggregates only. */
 MUST_USE struct error *finish_grouping(struct scope *scope);
 
-/* sets.c: these give the query its source and its outputs. */
+/* sets.c */
 
+MUST_USE struct error *check_values_lengths(const PgQuery__SelectStmt *node);
+/* These two give the query its source and its outputs. */
 MUST_USE struct error *bind_values(struct scope *scope, const PgQuery__SelectStmt *node);
 MUST_USE struct error *bind_set_operation(struct scope *scope, const PgQuery__SelectStmt *node);
 

@@ -10,9 +10,7 @@ struct expression *share_begin(struct binder *binder, struct expression **operan
 	for (size_t i = 0; i < count; i++) {
 		struct expression *operand = operands[i];
 
-		/*
-		 * Simple ones stay as they are, so that the planner knows them for what they are.
-		 */
+		/* Simple ones stay as they are, so that the planner recognizes them. */
 		if (expression_reads_slot(operand) || (operand->traits == 0 && operand->size <= 8))
 			continue;
 		APPEND(binder->arena, let->arguments, let->count, operand);
@@ -244,7 +242,7 @@ static struct error *bind_subscript(struct scope *scope, const PgQuery__AIndirec
 static struct error *bind_collate(struct scope *scope, const PgQuery__CollateClause *node,
 				  struct expression **bound)
 {
-	const char *name = node_string(node->collname[node->n_collname - 1]);
+	const char *name = last_name(node->collname, node->n_collname);
 
 	if (strcmp(name, "default") != 0 && strcmp(name, "C") != 0 && strcmp(name, "POSIX") != 0 &&
 	    strcmp(name, "ucs_basic") != 0)
