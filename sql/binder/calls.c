@@ -128,24 +128,6 @@ struct error *resolve_call(struct scope *scope, const PgQuery__FuncCall *node,
 	return NULL;
 }
 
-/* Gives the call a slot for its result, unless the query makes the same call already. */
-static struct expression *add_row_call(struct scope *scope, enum expression_kind kind,
-				       struct row_call *call, struct row_call ***calls,
-				       size_t *count)
-{
-	struct binder *binder = scope->binder;
-
-	for (size_t i = 0; i < MIN(*count, MAX_OUTPUTS); i++) {
-		if (row_calls_equal(binder, (*calls)[i], call))
-			return (*calls)[i]->result;
-	}
-	call->result = expression_of_slot(binder->arena, kind, call->function->result_type,
-					  new_slots(binder, 1));
-	binder->statement->slots[call->result->slot].name = call->function->function->name;
-	APPEND(binder->arena, *calls, *count, arena_memdup(binder->arena, call, sizeof(*call)));
-	return call->result;
-}
-
 /* Everything that a call reads, as one expression to ask questions of. */
 static struct expression *call_inputs(struct scope *scope, const struct row_call *call)
 {
@@ -159,6 +141,30 @@ static struct expression *call_inputs(struct scope *scope, const struct row_call
 	if (call->filter)
 		expression_list_add(scratch, &inputs, call->filter);
 	return expression_new(scratch, EXPRESSION_AND, TYPE_BOOL, inputs.items, inputs.count);
+}
+
+bool may_share_result(struct scope *scope, const struct row_call *call)
+{
+	return scope->seeks_output || !(call_inputs(scope, call)->traits & TRAIT_VOLATILE);
+}
+
+/* Gives the call a slot for its result, unless the query makes the same call already. */
+static struct expression *add_row_call(struct scope *scope, enum expression_kind kind,
+				       struct row_call *call, struct row_call ***calls,
+				       size_t *count)
+{
+	struct binder *binder = scope->binder;
+	bool may_share = may_share_result(scope, call);
+
+	for (size_t i = 0; may_share && i < MIN(*count, MAX_OUTPUTS); i++) {
+		if (row_calls_equal(binder, (*calls)[i], call))
+			return (*calls)[i]->result;
+	}
+	call->result = expression_of_slot(binder->arena, kind, call->function->result_type,
+					  new_slots(binder, 1));
+	binder->statement->slots[call->result->slot].name = call->function->function->name;
+	APPEND(binder->arena, *calls, *count, arena_memdup(binder->arena, call, sizeof(*call)));
+	return call->result;
 }
 
 static struct error *check_distinct_order(struct scope *scope, const struct row_call *call)

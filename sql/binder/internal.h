@@ -66,6 +66,7 @@ struct scope {
 	const char *clause; /* being bound: "WHERE" */
 	unsigned allowed;   /* which of TRAIT_AGGREGATE, _WINDOW, _SET and _SUBQUERY it may have */
 	bool is_searching;  /* it helps decide which rows the query works on */
+	bool seeks_output;  /* it may name an output by repeating its expression */
 };
 
 /* binder.c */
@@ -206,6 +207,8 @@ MUST_USE struct error *make_choice(struct scope *scope, enum expression_kind kin
 
 /* calls.c */
 
+/* With an equal call. One with a volatile argument is evaluated for itself. */
+bool may_share_result(struct scope *scope, const struct row_call *call);
 /* Without its schema. */
 const char *call_name(const PgQuery__FuncCall *node);
 MUST_USE struct error *bind_call(struct scope *scope, const PgQuery__FuncCall *node,

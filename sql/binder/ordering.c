@@ -87,7 +87,9 @@ static struct error *find_or_add_output(struct scope *scope, const PgQuery__Node
 		*index = (size_t)named;
 		return NULL;
 	}
+	scope->seeks_output = true;
 	TRY(bind_expression(scope, node, &bound));
+	scope->seeks_output = false;
 	for (*index = 0; *index < query->output_count; ++*index) {
 		if (expressions_equal(scope->binder, query->outputs[*index].expression, bound))
 			return NULL;

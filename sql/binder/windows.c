@@ -283,7 +283,9 @@ struct error *bind_window_call(struct scope *scope, const PgQuery__FuncCall *nod
 	inside.allowed &= TRAIT_AGGREGATE | TRAIT_SUBQUERY;
 	TRY(bind_function(&inside, node, call, &type));
 	TRY(bind_over(&inside, node->over, call, &window));
-	for (size_t i = 0; i < MIN(window->call_count, MAX_OUTPUTS); i++) {
+	bool may_share = may_share_result(scope, &call->call);
+
+	for (size_t i = 0; may_share && i < MIN(window->call_count, MAX_OUTPUTS); i++) {
 		if (calls_equal(binder, window->calls[i], call)) {
 			*bound = window->calls[i]->call.result;
 			return NULL;

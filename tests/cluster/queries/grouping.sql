@@ -95,3 +95,6 @@ count(*) over (order by f range between 1 preceding and 2 following) from edges;
 select count(*) over (order by n range 'nan' preceding) from edges;
 select count(*) over (order by f range 'nan' preceding) from edges;
 drop table edges;
+select sum(random()) = sum(random()) from generate_series(1, 3);
+select a = b from (select sum(random()) over () a, sum(random()) over () b) s;
+select count(*) from (select distinct sum(random()) from generate_series(1, 3) order by sum(random())) s;
