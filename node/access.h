@@ -10,9 +10,6 @@
 #include "node/protocol/scram.h"
 #include "node/protocol/tls.h"
 
-#define FIRST_USER "admin"
-#define DATABASE_NAME "paraserv"
-
 struct credential {
 	char *user;
 	struct verifier verifier;

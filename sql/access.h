@@ -27,9 +27,6 @@ enum privilege {
 const char *privilege_name(unsigned bit);
 #define PRIVILEGE_LETTERS "rawdDxU"
 
-/* The first user needs no stored role, and is always an administrator. */
-#define FIRST_USER "admin"
-
 bool user_exists(const struct edition *edition, const char *user);
 bool user_is_administrator(const struct edition *edition, const char *user);
 unsigned user_privileges(const struct edition *edition, const char *user,

@@ -11,8 +11,6 @@
 #include "sql/transaction.h"
 #include "sql/user_locks.h"
 
-#define DATABASE_NAME "paraserv"
-
 struct portal;
 struct prepared;
 

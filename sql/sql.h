@@ -21,6 +21,10 @@
 #include "common/instance.h"
 #include "sql/client.h"
 
+#define DATABASE_NAME "paraserv"
+/* The first user needs no stored role, and is always an administrator. */
+#define FIRST_USER "admin"
+
 struct arena;
 struct bytes;
 struct dlm;

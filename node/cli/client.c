@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "node/access.h"
 #include "node/cli/command.h"
 #include "node/cli/tool.h"
+#include "sql/sql.h"
 
 /* The host of an instance that listens on every address of this one. */
 static const char *reachable_host(const struct cgs_slot_status *slot)

@@ -4,8 +4,9 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "node/access.h"
 #include "node/cli/setup.h"
+#include "node/protocol/scram.h"
+#include "sql/sql.h"
 
 #define PASSWORD_BYTES 16
 
