@@ -150,7 +150,6 @@ static struct error *private_instance_task(void *argument)
 static struct error *run_private_instance(instance_id id, struct parameters *parameters)
 {
 	struct real_env_options options = {.temporary_folder = getenv("TMPDIR")};
-	struct runtime *runtime;
 	struct env *env;
 
 	TRY(parameters_set(parameters, "monitor", "local"));
@@ -159,12 +158,8 @@ static struct error *run_private_instance(instance_id id, struct parameters *par
 	TRY(parameters_set(parameters, "interconnect_port", "0"));
 	TRY(real_env_create(&options, &env));
 	struct overlay *overlay = overlay_install(env);
-	struct error *error = runtime_create(env, id, parameters, &runtime);
+	struct error *error = run_in_new_runtime(env, id, parameters, private_instance_task, NULL);
 
-	if (!error) {
-		error = runtime_call(runtime, private_instance_task, NULL);
-		runtime_destroy(runtime);
-	}
 	overlay_remove(overlay, env);
 	real_env_destroy(env);
 	return error;

@@ -13,6 +13,7 @@
 #include "node/cli/command.h"
 #include "node/cli/namespaces.h"
 #include "node/cli/process.h"
+#include "node/cli/tool.h"
 #include "node/instance.h"
 
 /* How long a stop signal waits for a start that is under way, to leave cleanly after it. */
@@ -129,7 +130,6 @@ struct error *command_serve(struct cluster *cluster, const struct invocation *in
 		.trace_folder = traces.text,
 	};
 	struct parameters parameters;
-	struct runtime *runtime;
 	struct env *env;
 
 	TRY(cluster_parameters(cluster, id, &parameters));
@@ -139,12 +139,8 @@ struct error *command_serve(struct cluster *cluster, const struct invocation *in
 	TRY(namespace_enter(cluster, id, &parameters));
 	TRY(process_claim(cluster, id));
 	TRY(real_env_create(&options, &env));
-	struct error *error = runtime_create(env, id, &parameters, &runtime);
+	struct error *error = run_in_new_runtime(env, id, &parameters, serve_task, &server);
 
-	if (!error) {
-		error = runtime_call(runtime, serve_task, &server);
-		runtime_destroy(runtime);
-	}
 	real_env_destroy(env);
 	return error;
 }

@@ -8,23 +8,31 @@
 #include "node/cli/process.h"
 #include "storage/image/image.h"
 
+struct error *run_in_new_runtime(struct env *env, instance_id instance,
+				 const struct parameters *parameters,
+				 struct error *(*function)(void *argument), void *argument)
+{
+	struct runtime *runtime;
+
+	TRY(runtime_create(env, instance, parameters, &runtime));
+	struct error *error = runtime_call(runtime, function, argument);
+
+	runtime_destroy(runtime);
+	return error;
+}
+
 struct error *tool_run(const struct cluster *cluster, struct error *(*function)(void *argument),
 		       void *argument)
 {
 	instance_id instance = cluster_first_instance(cluster);
 	struct parameters parameters;
-	struct runtime *runtime;
 	struct env *env;
 
 	TRY(cluster_parameters(cluster, instance, &parameters));
 	parameters.workers = 1;
 	TRY(real_env_create(&(struct real_env_options){0}, &env));
-	struct error *error = runtime_create(env, instance, &parameters, &runtime);
+	struct error *error = run_in_new_runtime(env, instance, &parameters, function, argument);
 
-	if (!error) {
-		error = runtime_call(runtime, function, argument);
-		runtime_destroy(runtime);
-	}
 	real_env_destroy(env);
 	return error;
 }

@@ -5,7 +5,14 @@
 #include "common/file.h"
 #include "node/cli/cluster.h"
 
-/* Runs `function` as a task in a small runtime with the first instance's parameters and no log. */
+struct env;
+
+/* Runs `function` as a task, in a runtime that lasts for the call. */
+MUST_USE struct error *run_in_new_runtime(struct env *env, instance_id instance,
+					  const struct parameters *parameters,
+					  struct error *(*function)(void *argument),
+					  void *argument);
+/* The same with one worker, the first instance's parameters and no log. */
 MUST_USE struct error *tool_run(const struct cluster *cluster,
 				struct error *(*function)(void *argument), void *argument);
 
