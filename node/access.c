@@ -122,7 +122,6 @@ struct error *access_make_verifier(const char *password, struct bytes *text)
 	struct verifier verifier;
 
 	if (!verifier_parse(password, &verifier)) {
-
 		if (strncmp(password, SCRAM_MECHANISM "$", strlen(SCRAM_MECHANISM "$")) == 0)
 			return error_new("22023", "the SCRAM verifier is malformed");
 		/* Clients normalise other characters, and verifier_make does not. */

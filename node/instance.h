@@ -14,9 +14,7 @@
 struct instance_options {
 	/* Admits clients. Without it, sessions are opened through sql/sql.h on `sql`. */
 	bool listens;
-	/*
-	 * As in struct cgs_options: the instance was evicted or has failed, and must end at once.
-	 */
+	/* As in cgs_options: the instance was evicted or has failed, and must end at once. */
 	void (*on_fatal)(void *context, const struct error *reason);
 	void *context;
 };

@@ -14,11 +14,9 @@ struct listener_options {
 	const char *advice; /* the hint if the port cannot be bound */
 	size_t limit;	    /* of connections at once */
 	size_t stack_size;
-	/*
-	 * The listener closes the socket after either. `turn_away` is optional, and must not wait.
-	 */
+	/* The listener closes the socket after either of these. */
 	void (*serve)(void *context, struct socket *socket);
-	void (*turn_away)(struct socket *socket);
+	void (*turn_away)(struct socket *socket); /* past the limit; optional, and must not wait */
 	void *context;
 };
 

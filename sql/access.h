@@ -32,9 +32,7 @@ bool user_is_administrator(const struct edition *edition, const char *user);
 unsigned user_privileges(const struct edition *edition, const char *user,
 			 const struct object *object);
 
-/*
- * A session outlives the user that it logged in as, but its rights do not. The rest include this.
- */
+/* Fails if the session's user has been dropped. Every check below includes this one. */
 MUST_USE struct error *require_same_user(const struct sql_session *session);
 
 /* `action` is as in "only an administrator may create users". */

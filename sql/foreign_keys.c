@@ -409,7 +409,9 @@ static void observe_parent(struct key_events *events, const struct relation *par
 {
 	const Stored__ForeignKey *key = reference->key;
 
-	if (!old || (new &&keys_match(parent, key->parent_columns, key->n_columns, old, new)))
+	if (!old)
+		return;
+	if (new != NULL && keys_match(parent, key->parent_columns, key->n_columns, old, new))
 		return;
 
 	struct value *values = pick(&events->arena, old, key->parent_columns, key->n_columns);

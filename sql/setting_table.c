@@ -303,7 +303,7 @@ static void set_sharing(struct sql_session *session, const char *value)
 	session->settings.shares_cursors = strcmp(value, "force") == 0;
 }
 
-/* The listener has acted on it before there is a session. */
+/* The login has acted on it, before there was a session. */
 static struct error *same_server(struct sql_session *session,
 				 const struct setting_definition *definition, const char *value,
 				 const char **spelling)

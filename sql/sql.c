@@ -7,7 +7,8 @@
 #include "sql/session.h"
 #include "sql/types/text.h"
 
-static void describe_statement(void *context, uint32_t sid, char *text, size_t capacity)
+/* For the lock manager: the text of the statement that a session is running. */
+static void copy_running_text(void *context, uint32_t sid, char *text, size_t capacity)
 {
 	struct sql *sql = context;
 
@@ -43,7 +44,7 @@ struct sql *sql_create(struct runtime *runtime, struct dlm *dlm, struct engine *
 	catalog_register_views(sql->dictionary);
 	table_locks_register(dlm);
 	user_locks_register(dlm);
-	enqueue_set_statement_source(dlm, describe_statement, sql);
+	enqueue_set_statement_source(dlm, copy_running_text, sql);
 	return sql;
 }
 

@@ -41,7 +41,7 @@ struct session_transaction {
 	bool has_started;	/* if not, `characteristics` is void */
 	struct characteristics characteristics;
 	bool has_queried;
-	scn_t first_scn; /* with `has_queried`, the first snapshot's */
+	scn_t first_scn; /* with `has_queried`, what snapshot isolation reads at */
 
 	struct transaction *work;
 	struct lock_group locks;

@@ -92,7 +92,10 @@ static void give_up(void *context, const struct error *reason)
 	_exit(EXIT_FAILURE);
 }
 
-/* No heartbeat advances, and the word goes to the overlay only, so it endangers nothing. */
+/*
+ * Confirms the fence of the dead on other hosts, as `paraserv fence` would. No heartbeat advances,
+ * and the confirmation goes to the overlay only, so it endangers nothing.
+ */
 static struct error *vouch_for_the_dead(struct image *image)
 {
 	const char *lock_file = current_parameters()->lock_file;

@@ -6,6 +6,7 @@
  *   passwords, pgpass  the server's verifiers, and admin's password for libpq
  *   alert-N.log        what instance N has to say
  *   instance-N.pid     locked by the process of instance N; see process.h
+ *   trace/             the instances' trace files
  *   corosync/          the daemons' files, after `up --monitor corosync`; see corosync.h
  *
  * Everything in node/cli/ runs on a plain thread and may block, unless it says otherwise.

@@ -40,7 +40,7 @@ struct error *process_claim(const struct cluster *cluster, instance_id instance)
 	return NULL;
 }
 
-/* The pid of the lock's holder; 0 if it has none here, and -1 if there is no holder. */
+/* The pid of the lock's holder; 0 if that is in another pid namespace, and -1 if there is none. */
 static struct error *find_holder(int descriptor, pid_t *pid)
 {
 	struct flock lock = whole_file();

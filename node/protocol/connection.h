@@ -1,6 +1,6 @@
 /*
- * One client's connection, from its first byte to its last: login.c admits it, requests.c answers
- * it, and replies.c encodes what the SQL layer produces.
+ * One client's connection, from its first byte to its last: login.c and authentication.c admit it,
+ * requests.c answers it, and replies.c encodes what the SQL layer produces.
  */
 #pragma once
 

@@ -46,9 +46,7 @@ command_body run_copy;
 /* system.c */
 command_body run_alter_system, run_checkpoint;
 struct function_table system_functions(void);
-/*
- * The statement in a form that the parser takes, if it is an ALTER SYSTEM of ours; else `text`.
- */
+/* Rewrites an ALTER SYSTEM that PostgreSQL's grammar lacks. Returns any other text as it is. */
 struct slice translate_alter_system(struct arena *arena, struct slice text);
 
 /* analyze.c */

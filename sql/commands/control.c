@@ -14,6 +14,7 @@ static struct error *begin(struct sql_session *session, const PgQuery__Transacti
 	return NULL;
 }
 
+/* Stricter than require_block(): a simple query of several statements will not do. */
 static struct error *require_begin(const struct sql_session *session, const char *command)
 {
 	if (session->transaction.status == SQL_IDLE)

@@ -133,9 +133,7 @@ static struct error *discard_all(struct sql_session *session)
 	return NULL;
 }
 
-/*
- * Plans are the instance's, and a session has no temporary tables: those two leave nothing to do.
- */
+/* PLANS and TEMP have nothing to do: plans are the instance's, and no table is temporary. */
 struct error *run_discard(struct sql_session *session, struct portal *portal,
 			  const PgQuery__Node *node)
 {
