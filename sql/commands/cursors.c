@@ -139,9 +139,15 @@ static struct error *open_for_fetch(struct sql_session *session, const char *nam
 		return NULL;
 	if (compiled->utility || !compiled->plan || compiled->plan->command != PLAN_SELECT)
 		return error_unsupported("FETCH from a portal that is not a query's");
-	if ((*cursor)->state == PORTAL_READY)
-		TRY(portal_start(session, *cursor));
-	return run_put_aside(&(*cursor)->run);
+
+	struct error *error =
+		(*cursor)->state == PORTAL_READY ? portal_start(session, *cursor) : NULL;
+
+	if (!error)
+		error = run_put_aside(&(*cursor)->run);
+	if (error)
+		portal_fail(*cursor);
+	return error;
 }
 
 struct error *run_fetch(struct sql_session *session, struct portal *portal,

@@ -151,6 +151,14 @@ def test_text_is_converted_to_the_clients_encoding(dial, db):
     assert wire.rows == [["Ω".encode()]]
 
 
+def test_a_portal_that_fetch_could_not_start_does_not_pass_for_empty(wire, table):
+    assert wire.talk(query("begin read only; set local on_error = statement")) == "C C Z:T"
+    assert wire.talk(parse(f"select id from {table} for update"), bind(portal="p"),
+                     SYNC) == "1 2 Z:T"
+    assert wire.talk(query("fetch p")) == "ERROR:25006 Z:T"
+    assert wire.talk(query("fetch p")) == "ERROR:55000 Z:T"
+
+
 def test_a_portal_is_fetched_in_parts(wire, table):
     wire.talk(query("begin"))
     assert wire.talk(parse(f"select id from {table} order by id"), bind(portal="p"),
