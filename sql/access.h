@@ -27,17 +27,12 @@ enum privilege {
 const char *privilege_name(unsigned bit);
 #define PRIVILEGE_LETTERS "rawdDxU"
 
-/* The first user needs no stored role, and is always an administrator. */
-#define FIRST_USER "admin"
-
 bool user_exists(const struct edition *edition, const char *user);
 bool user_is_administrator(const struct edition *edition, const char *user);
 unsigned user_privileges(const struct edition *edition, const char *user,
 			 const struct object *object);
 
-/*
- * A session outlives the user that it logged in as, but its rights do not. The rest include this.
- */
+/* Fails if the session's user has been dropped. Every check below includes this one. */
 MUST_USE struct error *require_same_user(const struct sql_session *session);
 
 /* `action` is as in "only an administrator may create users". */
