@@ -146,7 +146,7 @@ static const struct function functions[] = {
 	 .accepts_null = true},
 	{"json_build_object", TYPE_JSON, {0}, json_build_object},
 	{"_pg_expandarray", TYPE_RECORD, {TYPE_INT2_ARRAY}, RETURNS_SET(expand_array),
-	 .schema = "information_schema"},
+	 .schema = INFORMATION_SCHEMA},
 	{"x", TYPE_INT2, {TYPE_RECORD}, record_field, .schema = FIELD_SCHEMA, .variant = '('},
 	{"n", TYPE_INT4, {TYPE_RECORD}, record_field, .schema = FIELD_SCHEMA, .variant = ','},
 	{"pg_get_keywords", TYPE_TEXT, {0}, RETURNS_SET(keywords), .column = "word"},

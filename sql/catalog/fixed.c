@@ -75,7 +75,7 @@ void catalog_add_relations(struct edition *fixed)
 {
 	add_schema(fixed, SYSTEM_SCHEMA, postgres_relations);
 	add_schema(fixed, SYSTEM_SCHEMA, postgres_views);
-	add_schema(fixed, "information_schema", information_relations);
+	add_schema(fixed, INFORMATION_SCHEMA, information_relations);
 	add_schema(fixed, SYSTEM_SCHEMA, system_relations);
 	add_dynamic_views(fixed);
 }

@@ -2,9 +2,6 @@
 #include "sql/catalog/fixed.h"
 #include "sql/dictionary/sequence.h"
 
-/* A typmod counts four bytes of header. */
-#define TYPMOD_OFFSET 4
-
 #define CATALOG_AND_SCHEMA value_string(DATABASE_NAME), value_string(USER_SCHEMA)
 
 static struct value yes_or_no(bool truth)
@@ -50,7 +47,7 @@ struct measures {
 static struct measures measure(const struct column *column)
 {
 	struct measures measures = {value_null(), value_null(), value_null(), value_null()};
-	int32_t modifier = column->modifier - TYPMOD_OFFSET;
+	int32_t modifier = column->modifier - TYPMOD_BIAS;
 
 	switch (column->type) {
 	case TYPE_VARCHAR:

@@ -7,7 +7,7 @@
 static const struct schema schemas[] = {
 	{CATALOG_SCHEMA_ID, SYSTEM_SCHEMA},
 	{USER_SCHEMA_ID, USER_SCHEMA},
-	{INFORMATION_SCHEMA_ID, "information_schema"},
+	{INFORMATION_SCHEMA_ID, INFORMATION_SCHEMA},
 
 };
 

@@ -294,7 +294,7 @@ static struct error *read_sequences(struct row_collector *rows)
 static struct error *read_dependencies(struct row_collector *rows)
 {
 	struct value class =
-		value_integer(edition_find(rows->edition, "pg_catalog", "pg_class")->id);
+		value_integer(edition_find(rows->edition, SYSTEM_SCHEMA, "pg_class")->id);
 
 	FOR_EACH_STORED_OBJECT(object, rows->edition) {
 		for (size_t i = 0; i < object->definition->n_columns; i++) {

@@ -82,13 +82,14 @@ void edition_release(struct edition *edition)
 	memory_free(edition);
 }
 
+/* The system's schema also has dual, the dba_ views and V$, and so answers to "sys" too. */
 static bool is_in_schema(const struct entry *entry, const char *schema)
 {
 	const char *own = entry->object->relation.schema;
 
 	if (schema && *schema)
 		return strcmp(own, strcmp(schema, "sys") == 0 ? SYSTEM_SCHEMA : schema) == 0;
-	return strcmp(own, "information_schema") != 0;
+	return strcmp(own, INFORMATION_SCHEMA) != 0;
 }
 
 const struct entry *edition_find(const struct edition *edition, const char *schema,

@@ -14,8 +14,7 @@
 #include "storage/btree/btree.h"
 
 #define USER_SCHEMA "public"
-/* It also has dual, the dba_ views and V$, and so answers to "sys" too. */
-#define SYSTEM_SCHEMA "pg_catalog"
+#define INFORMATION_SCHEMA "information_schema"
 
 /* Fixed relations have the ids from here on. */
 #define FIRST_FIXED_ID 0x7fff0000u

@@ -6,8 +6,6 @@
 #include "sql/functions/builtin.h"
 #include "sql/types/cast.h"
 
-#define SYSTEM_SCHEMA "pg_catalog"
-
 struct candidate {
 	const struct function *function;
 	type_oid *declared; /* for each of the caller's arguments */

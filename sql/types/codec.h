@@ -6,9 +6,6 @@
 #include "common/error.h"
 #include "sql/types/type.h"
 
-/* The length word that PostgreSQL counts into the typmods of strings and numerics. */
-#define TYPMOD_BIAS 4
-
 struct conversion {
 	const struct call_context *context;
 	const struct type *type;

@@ -83,7 +83,7 @@ const struct type_codec oid_codec = {oid_from_text, oid_from_binary, integer_wri
 /* Reads a type's name as SQL writes it: in any case, perhaps qualified, with modifiers or []. */
 static struct error *find_named_type(struct arena *arena, struct value text, type_oid *oid)
 {
-	static const char schema[] = "pg_catalog.";
+	static const char schema[] = SYSTEM_SCHEMA ".";
 	char *name = value_to_string(arena, text_trim(text));
 	bool is_array = strchr(name, '[') != NULL;
 	bool in_modifiers = false;

@@ -15,6 +15,11 @@ struct bytes;
 typedef uint32_t type_oid;
 
 #define TYPMOD_NONE (-1)
+/* The length word that PostgreSQL counts into the typmods of strings and numerics. */
+#define TYPMOD_BIAS 4
+
+/* The schema of the types, the built-in functions and the catalogs. */
+#define SYSTEM_SCHEMA "pg_catalog"
 
 enum {
 	TYPE_INVALID = 0,
