@@ -2,7 +2,6 @@
  * The functions that drivers call when they read the catalogs. Two have results of a type that is
  * otherwise not supported, `json` and `record`; such a value is its text form.
  */
-#include <ctype.h>
 #include <jansson.h>
 
 #include "sql/catalog/fixed.h"
@@ -68,7 +67,7 @@ static struct error *append_json(const struct call *call, size_t index, struct b
 
 	/* NaN and the infinities are strings. */
 	if (type == TYPE_JSON || type == TYPE_BOOL ||
-	    (is_number && isdigit(text.data[text.size - 1])))
+	    (is_number && is_digit(text.data[text.size - 1])))
 		return append_value(out, text);
 	return append_json_string(out, text);
 }

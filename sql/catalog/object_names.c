@@ -46,8 +46,7 @@ static bool read_name(struct slice text, struct token token, char name[NAME_MAX_
 		uint8_t byte = text.data[at];
 
 		at += is_quoted && byte == '"';
-		name[size++] =
-			(char)(!is_quoted && byte >= 'A' && byte <= 'Z' ? byte - 'A' + 'a' : byte);
+		name[size++] = (char)(is_quoted ? byte : to_lower(byte));
 	}
 	for (; size > 0 && at < token.end && utf8_continues(text.data[at]); at--)
 		size--;

@@ -80,16 +80,12 @@ static struct error *current_value(const struct call *call, struct value *result
 	uint32_t id;
 
 	TRY(sequence_argument(call, &id));
-	const struct entry *entry = edition_find_id(session->edition, id);
+	TRY(check_is_sequence(session->edition, id));
 	const struct drawn_value *drawn = find_drawn(&session->drawn, id);
-	if (!entry)
-		return error_new("42P01", "there is no sequence with OID %u", id);
-	if (entry->object->relation.kind != RELATION_SEQUENCE)
-		return error_new("42809", "\"%s\" is not a sequence", entry->name);
 	if (!drawn)
 		return error_new("55000",
 				 "currval of sequence \"%s\" is not yet defined in this session",
-				 entry->name);
+				 edition_find_id(session->edition, id)->name);
 	*result = value_integer(drawn->value);
 	return NULL;
 }

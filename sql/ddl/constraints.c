@@ -5,6 +5,14 @@
 
 /* NOT NULL */
 
+struct error *error_has_nulls(const struct relation *table, uint32_t column)
+{
+	return error_of_column(table, column,
+			       error_new("23502",
+					 "column \"%s\" of relation \"%s\" contains null values",
+					 table->columns[column].name, table->name));
+}
+
 struct null_search {
 	const struct relation *table;
 	uint32_t column;
@@ -16,10 +24,7 @@ static struct error *refuse_null(void *context, const struct value *row)
 
 	if (!row[search->column].is_null)
 		return NULL;
-	return error_of_column(
-		search->table, search->column,
-		error_new("23502", "column \"%s\" of relation \"%s\" contains null values",
-			  search->table->columns[search->column].name, search->table->name));
+	return error_has_nulls(search->table, search->column);
 }
 
 struct error *verify_not_null(struct ddl *ddl, struct change *table, uint32_t column)

@@ -1,6 +1,5 @@
 /* Reading and writing a table's rows on behalf of DDL, which has the table to itself. */
 #include "sql/ddl/statements.h"
-#include "sql/dictionary/violation.h"
 
 #define FILLER_BATCH_SIZE (256 * KIB)
 
@@ -102,10 +101,7 @@ static struct error *rewrite_row(void *context, const struct value *old_row)
 		rewrite->values[i] = table->columns[i].dropped ? value_null() : old_row[i];
 	TRY(rewrite->source(rewrite->context, old_row, computed));
 	if (computed->is_null && table->columns[rewrite->column].not_null)
-		return error_of_column(
-			table, rewrite->column,
-			error_new("23502", "column \"%s\" of relation \"%s\" contains null values",
-				  table->columns[rewrite->column].name, table->name));
+		return error_has_nulls(table, rewrite->column);
 	return filler_add(&rewrite->filler, rewrite->values);
 }
 

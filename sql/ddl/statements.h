@@ -31,6 +31,7 @@ MUST_USE struct error *add_column_constraints(struct ddl *ddl, struct change *ta
 bool is_foreign_key(const PgQuery__Constraint *constraint);
 MUST_USE struct error *verify_not_null(struct ddl *ddl, struct change *table, uint32_t column);
 MUST_USE struct error *verify_checks(struct ddl *ddl, struct change *table);
+NEW_ERROR struct error *error_has_nulls(const struct relation *table, uint32_t column);
 /* These two keep the CHECK constraints in step with a column. */
 MUST_USE struct error *drop_checks_on(struct ddl *ddl, Stored__Table *table, const char *column);
 MUST_USE struct error *rename_in_checks(struct ddl *ddl, Stored__Table *table, const char *column,

@@ -277,22 +277,28 @@ static struct error *refill(struct sequences *sequences, uint32_t sid, const str
 	return NULL;
 }
 
+struct error *check_is_sequence(const struct edition *edition, uint32_t id)
+{
+	const struct entry *entry = edition_find_id(edition, id);
+
+	if (!entry)
+		return error_new("42P01", "there is no sequence with OID %u", id);
+	if (entry->object->relation.kind != RELATION_SEQUENCE)
+		return error_new("42809", "\"%s\" is not a sequence", entry->name);
+	return NULL;
+}
+
 /* Takes SQ, and gives a reference to the definition, which that lock keeps current. */
 static struct error *lock_sequence(struct dictionary *dictionary, struct lock_group *locks,
 				   uint32_t id, enum lock_mode mode, struct object **object)
 {
 	struct edition *edition = NULL;
-	struct error *error = NULL;
 
 	TRY(enqueue_acquire(locks, SEQUENCE_LOCK(id), mode, NULL));
 	TRY(dictionary_refresh(dictionary, locks->sid, &edition));
-	const struct entry *entry = edition_find_id(edition, id);
-	if (!entry)
-		error = error_new("42P01", "there is no sequence with OID %u", id);
-	else if (entry->object->relation.kind != RELATION_SEQUENCE)
-		error = error_new("42809", "\"%s\" is not a sequence", entry->name);
-	else
-		*object = object_retain(entry->object);
+	struct error *error = check_is_sequence(edition, id);
+	if (!error)
+		*object = object_retain(edition_find_object(edition, id));
 	edition_release(edition);
 	return error;
 }

@@ -37,6 +37,8 @@ MUST_USE struct error *counter_restart(struct dictionary *dictionary,
 MUST_USE struct error *counter_drop(struct dictionary *dictionary, struct transaction *transaction,
 				    const Stored__Sequence *sequence, struct arena *arena);
 
+/* Fails with 42P01 or 42809. */
+MUST_USE struct error *check_is_sequence(const struct edition *edition, uint32_t id);
 /* The table with the column that owns the sequence, or NULL. */
 const struct object *sequence_owner(const struct edition *edition, uint32_t sequence,
 				    size_t *column);

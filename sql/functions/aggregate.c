@@ -189,7 +189,7 @@ STEP(add_float_moments)
 		state->reals[1] += distance * distance / (count * (count - 1));
 	}
 	if (was_finite && (isinf(state->reals[0]) || isinf(state->reals[1])))
-		return error_new("22003", "value out of range: overflow");
+		return float_overflow();
 	if (!isfinite(state->reals[0]))
 		state->reals[1] = NAN;
 	return NULL;

@@ -73,7 +73,7 @@ static struct field date_field(enum time_unit unit, int64_t date)
 	case UNIT_DOW:
 		return (struct field){date_weekday(date)};
 	case UNIT_ISODOW:
-		return (struct field){(date_weekday(date) + 6) % 7 + 1};
+		return (struct field){days_since_monday(date) + 1};
 	case UNIT_DOY:
 		return (struct field){date -
 				      date_from_civil((struct civil_date){civil.year, 1, 1}) + 1};
@@ -215,7 +215,7 @@ FUNCTION(date_part_of_date)
 static int64_t truncate_date(enum time_unit unit, int64_t date)
 {
 	if (unit <= UNIT_WEEK)
-		return unit == UNIT_DAY ? date : date - (date_weekday(date) + 6) % 7;
+		return unit == UNIT_DAY ? date : date - days_since_monday(date);
 
 	struct civil_date civil = civil_from_date(date);
 	int64_t months = civil.year * 12 + civil.month - 1;

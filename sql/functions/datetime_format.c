@@ -24,7 +24,7 @@ static void split_timestamp(int64_t local, int32_t offset, int64_t *parts)
 	parts[WEEK_OF_MONTH] = (civil.day + 6) / 7;
 	parts[WEEKDAY_NAME] = date_weekday(date);
 	parts[WEEKDAY] = date_weekday(date) + 1;
-	parts[ISO_WEEKDAY] = (date_weekday(date) + 6) % 7 + 1;
+	parts[ISO_WEEKDAY] = days_since_monday(date) + 1;
 	parts[ISO_WEEK] = date_iso_week(date, &iso_year);
 	parts[ISO_YEAR] = iso_year > 0 ? iso_year : 1 - iso_year;
 	parts[JULIAN_DAY] = date + JULIAN_DAY_OF_2000;

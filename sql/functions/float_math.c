@@ -11,9 +11,9 @@ struct error *float_result(type_oid type, double real, bool may_be_infinite, boo
 {
 	*result = value_real(type == TYPE_FLOAT4 ? (float)real : real);
 	if (isinf(result->real) && !may_be_infinite)
-		return error_new("22003", "value out of range: overflow");
+		return float_overflow();
 	if (result->real == 0 && !may_be_zero)
-		return error_new("22003", "value out of range: underflow");
+		return float_underflow();
 	return NULL;
 }
 

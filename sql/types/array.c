@@ -17,7 +17,7 @@ struct error *array_build_from(struct arena *arena, type_oid element, int32_t lo
 	size_t size = HEADER_SIZE + WORD * count;
 
 	if (type->family == FAMILY_ARRAY)
-		return error_new("0A000", "arrays of more than one dimension are not supported");
+		return too_many_dimensions();
 	if ((int64_t)lower_bound + (int64_t)count > INT32_MAX)
 		return error_new("54000", "array upper bound is too large");
 	for (size_t i = 0; i < count; i++) {

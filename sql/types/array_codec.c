@@ -14,7 +14,7 @@ static struct conversion for_elements(const struct conversion *how)
 	return element;
 }
 
-static struct error *too_many_dimensions(void)
+struct error *too_many_dimensions(void)
 {
 	return error_new("0A000", "arrays of more than one dimension are not supported");
 }

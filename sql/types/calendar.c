@@ -58,9 +58,14 @@ int date_weekday(int64_t date)
 	return (int)floor_modulo(date + 6, 7);
 }
 
+int days_since_monday(int64_t date)
+{
+	return (date_weekday(date) + 6) % 7;
+}
+
 int date_iso_week(int64_t date, int64_t *iso_year)
 {
-	int64_t thursday = date - (date_weekday(date) + 6) % 7 + 3;
+	int64_t thursday = date - days_since_monday(date) + 3;
 
 	*iso_year = civil_from_date(thursday).year;
 	return (int)((thursday - first_day_of(*iso_year)) / 7 + 1);

@@ -30,6 +30,7 @@ int64_t date_from_civil(struct civil_date civil);
 struct civil_date civil_from_date(int64_t date);
 /* 0 is Sunday. */
 int date_weekday(int64_t date);
+int days_since_monday(int64_t date);
 /* The week of ISO 8601, and the year that it belongs to. */
 int date_iso_week(int64_t date, int64_t *iso_year);
 

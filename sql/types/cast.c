@@ -76,9 +76,9 @@ CAST(float8_to_float4)
 {
 	*result = value_real((float)value.real);
 	if (isinf(result->real) && !isinf(value.real))
-		return error_new("22003", "value out of range: overflow");
+		return float_overflow();
 	if (result->real == 0 && value.real != 0)
-		return error_new("22003", "value out of range: underflow");
+		return float_underflow();
 	return NULL;
 }
 

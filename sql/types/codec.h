@@ -42,6 +42,9 @@ NEW_ERROR struct error *invalid_text(const struct conversion *how, struct value 
 NEW_ERROR struct error *invalid_binary(const struct conversion *how);
 NEW_ERROR struct error *out_of_range(type_oid type);
 NEW_ERROR struct error *division_by_zero(void);
+NEW_ERROR struct error *float_overflow(void);
+NEW_ERROR struct error *float_underflow(void);
+NEW_ERROR struct error *too_many_dimensions(void);
 
 /* Fails with 54000 past VALUE_MAX_SIZE. */
 MUST_USE struct error *check_value_size(size_t size);

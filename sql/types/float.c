@@ -9,6 +9,16 @@
 
 #define DIGITS_CAPACITY 64
 
+struct error *float_overflow(void)
+{
+	return error_new("22003", "value out of range: overflow");
+}
+
+struct error *float_underflow(void)
+{
+	return error_new("22003", "value out of range: underflow");
+}
+
 int float_compare(double left, double right)
 {
 	if (isnan(left) || isnan(right))

@@ -85,14 +85,6 @@ struct error *convert_to_typmod(const struct conversion *how, struct value value
 	return NULL;
 }
 
-/* value_from_text for text that is known to be valid. */
-static struct error *convert_from_text(const struct conversion *how, struct value text,
-				       struct value *result)
-{
-	TRY(how->type->codec->from_text(how, text, result));
-	return convert_to_typmod(how, *result, result);
-}
-
 struct error *value_from_text(const struct call_context *context, type_oid type, int32_t typmod,
 			      const char *text, size_t size, struct value *result)
 {
@@ -100,7 +92,8 @@ struct error *value_from_text(const struct call_context *context, type_oid type,
 
 	TRY(check_value_size(size));
 	TRY(text_validate(text, size));
-	return convert_from_text(&how, value_bytes(text, size), result);
+	TRY(how.type->codec->from_text(&how, value_bytes(text, size), result));
+	return convert_to_typmod(&how, *result, result);
 }
 
 struct error *value_from_binary(const struct call_context *context, type_oid type, int32_t typmod,
