@@ -61,7 +61,7 @@ struct object *fixed_object_add(struct edition *fixed, const char *schema, const
 void add_dynamic_views(struct edition *fixed);
 size_t view_column_position(const struct view *view, const char *name); /* it must exist */
 
-/* locked_objects.c and pings.c */
+/* locked_objects.c and ping_views.c */
 void register_locked_objects(void);
 void register_ping_views(struct dictionary *dictionary);
 

@@ -9,6 +9,7 @@ sql_sources += files(
   'object_names.c',
   'pg_catalog.c',
   'pg_views.c',
+  'ping_views.c',
   'pings.c',
   'privilege_functions.c',
   'routines.c',

@@ -2,7 +2,6 @@
 #include "sql/functions/like.h"
 
 #include "sql/functions/builtin.h"
-#include "sql/functions/pattern.h"
 #include "sql/types/text.h"
 
 #define STEPS_BETWEEN_CHECKS (1U << 20)

@@ -24,9 +24,3 @@ size_t pattern_match_end(const struct pattern *pattern);
 
 /* What a group of the last match holds; NULL if it took no part, or there is none such. */
 struct value pattern_group(const struct pattern *pattern, struct value text, size_t group);
-
-struct call;
-
-/* The regular expression that means the same as a pattern of SIMILAR TO. */
-MUST_USE struct error *similar_to_pattern(const struct call *call, struct value similar,
-					  struct value escape, struct value *result);

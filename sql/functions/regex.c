@@ -1,5 +1,6 @@
 /* The operators and functions that take a regular expression as their second argument. */
 #include "sql/functions/builtin.h"
+#include "sql/functions/like.h"
 #include "sql/functions/pattern.h"
 #include "sql/types/array.h"
 #include "sql/types/text.h"
