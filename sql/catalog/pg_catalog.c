@@ -376,12 +376,13 @@ static struct error *read_roles(struct row_collector *rows)
 const struct fixed_relation postgres_relations[] = {
 	{"pg_class",
 	 "oid oid, relname name, relnamespace oid, relowner oid, relkind char, relam oid, "
-	 "relfilenode oid, relnatts int2, reltuples float4, relchecks int2 = 0, relhasindex bool = "
-	 "f, reloptions _text, relacl _text, relhastriggers bool = f, reloftype oid = 0, "
-	 "reltablespace oid = 0, reltoastrelid oid = 0, relpersistence char = p, relreplident char "
-	 "= d, relhasrules bool = f, relhassubclass bool = f, relrowsecurity bool = f, "
-	 "relforcerowsecurity bool = f, relispartition bool = f, relispopulated bool = t, "
-	 "relpartbound text, reltype oid = 0, relpages int4",
+	 "relfilenode oid, relnatts int2, reltuples float4, relchecks int2 = 0, "
+	 "relhasindex bool = f, reloptions _text, relacl _text, relhastriggers bool = f, "
+	 "reloftype oid = 0, reltablespace oid = 0, reltoastrelid oid = 0, "
+	 "relpersistence char = p, relreplident char = d, relhasrules bool = f, "
+	 "relhassubclass bool = f, relrowsecurity bool = f, relforcerowsecurity bool = f, "
+	 "relispartition bool = f, relispopulated bool = t, relpartbound text, reltype oid = 0, "
+	 "relpages int4",
 	 read_classes},
 	{"pg_attribute",
 	 "attrelid oid, attname name, atttypid oid, attlen int2, attnum int2, atttypmod int4, "
@@ -392,16 +393,17 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_attrdef", "adrelid oid, adnum int2, adbin text", read_defaults},
 	{"pg_index",
 	 "indexrelid oid, indrelid oid, indnatts int2, indnkeyatts int2, indisunique bool, "
-	 "indisprimary bool, indkey int2vector, indoption int2vector, indnullsnotdistinct bool = "
-	 "f, indisexclusion bool = f, indimmediate bool = t, indisclustered bool = f, indisvalid "
-	 "bool = t, indisready bool = t, indislive bool = t, indisreplident bool = f, indexprs "
-	 "text, indpred text",
+	 "indisprimary bool, indkey int2vector, indoption int2vector, "
+	 "indnullsnotdistinct bool = f, indisexclusion bool = f, indimmediate bool = t, "
+	 "indisclustered bool = f, indisvalid bool = t, indisready bool = t, indislive bool = t, "
+	 "indisreplident bool = f, indexprs text, indpred text",
 	 read_indexes},
 	{"pg_constraint",
-	 "oid oid, conname name, contype char, conrelid oid, conindid oid, conkey _int2, conbin "
-	 "text, confrelid oid = 0, confkey _int2, confupdtype char =, confdeltype char =, "
-	 "confmatchtype char =, connamespace oid = 2200, condeferrable bool = f, condeferred bool "
-	 "= f, convalidated bool = t, contypid oid = 0, conparentid oid = 0, conislocal bool = t",
+	 "oid oid, conname name, contype char, conrelid oid, conindid oid, conkey _int2, "
+	 "conbin text, confrelid oid = 0, confkey _int2, confupdtype char =, confdeltype char =, "
+	 "confmatchtype char =, connamespace oid = 2200, condeferrable bool = f, "
+	 "condeferred bool = f, convalidated bool = t, contypid oid = 0, conparentid oid = 0, "
+	 "conislocal bool = t",
 	 read_constraints},
 	{"pg_sequence",
 	 "seqrelid oid, seqtypid oid, seqstart int8, seqincrement int8, seqmax int8, seqmin int8, "
@@ -427,13 +429,14 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_collation", "oid oid, collname name, collnamespace oid = 11", read_collations},
 	{"pg_database",
 	 "oid oid, datname name, datdba oid = 10, encoding int4 = 6, datlocprovider char = c, "
-	 "datistemplate bool = f, datallowconn bool = t, datconnlimit int4 = -1, datcollate text = "
-	 "C, datctype text = C, daticulocale text, datacl _text, dattablespace oid = 1663",
+	 "datistemplate bool = f, datallowconn bool = t, datconnlimit int4 = -1, "
+	 "datcollate text = C, datctype text = C, daticulocale text, datacl _text, "
+	 "dattablespace oid = 1663",
 	 read_databases},
 	{"pg_roles",
-	 "oid oid, rolname name, rolsuper bool, rolcreaterole bool, rolcanlogin bool, rolinherit "
-	 "bool = t, rolcreatedb bool = f, rolreplication bool = f, rolconnlimit int4 = -1, "
-	 "rolvaliduntil timestamptz, rolbypassrls bool = f",
+	 "oid oid, rolname name, rolsuper bool, rolcreaterole bool, rolcanlogin bool, "
+	 "rolinherit bool = t, rolcreatedb bool = f, rolreplication bool = f, "
+	 "rolconnlimit int4 = -1, rolvaliduntil timestamptz, rolbypassrls bool = f",
 	 read_roles},
 
 	{"pg_auth_members", "roleid oid, member oid"},
@@ -449,8 +452,9 @@ const struct fixed_relation postgres_relations[] = {
 	{"pg_publication_namespace", "oid oid, pnpubid oid, pnnspid oid"},
 	{"pg_publication_rel", "oid oid, prpubid oid, prrelid oid, prqual text, prattrs _int2"},
 	{"pg_range", "rngtypid oid, rngsubtype oid, rngmultitypid oid"},
-	{"pg_statistic_ext", "oid oid, stxrelid oid, stxname name, stxnamespace oid, stxstattarget "
-			     "int4, stxkind _char"},
+	{"pg_statistic_ext",
+	 "oid oid, stxrelid oid, stxname name, stxnamespace oid, stxstattarget int4, "
+	 "stxkind _char"},
 	{"pg_trigger", "oid oid, tgrelid oid, tgname name, tgenabled char, tgisinternal bool, "
 		       "tgparentid oid, tgconstraint oid"},
 	{NULL},

@@ -176,8 +176,8 @@ const struct fixed_relation postgres_views[] = {
 	 "schemaname name, tablename name, indexname name, tablespace name, indexdef text",
 	 read_index_list},
 	{"pg_sequences",
-	 "schemaname name, sequencename name, sequenceowner name, data_type regtype, start_value "
-	 "int8, min_value int8, max_value int8, increment_by int8, cycle bool",
+	 "schemaname name, sequencename name, sequenceowner name, data_type regtype, "
+	 "start_value int8, min_value int8, max_value int8, increment_by int8, cycle bool",
 	 read_sequence_list},
 	{"pg_matviews", "schemaname name, matviewname name, matviewowner name, definition text"},
 	{"pg_user", "usename name, usesysid oid, usesuper bool, usecreatedb bool = f", read_users},

@@ -68,7 +68,7 @@ const struct ddl_kind *ddl_kind_of(const PgQuery__Node *statement)
 	return NULL;
 }
 
-/* Step 2 */
+/* Step 2 of those in ddl.h: shutting out queries, and looking for DDL that came first */
 
 static struct error *exclude_queries(struct ddl *ddl)
 {
@@ -176,7 +176,7 @@ static struct error *prepare_commit(struct ddl *ddl, const struct ddl_kind *kind
 	return NULL;
 }
 
-/* Step 4 */
+/* Step 4: dropping segments */
 
 static void drop_segment(struct ddl *ddl, struct segment segment)
 {

@@ -22,7 +22,7 @@ MUST_USE struct error *set_default(struct ddl *ddl, Stored__Column *column,
 				   const PgQuery__Node *expression);
 MUST_USE struct error *check_column_type(const char *column, type_oid type);
 
-/* constraints.c. Each of these verifies the rows that the table has. */
+/* constraints.c. Adding a constraint verifies the rows that the table has. */
 MUST_USE struct error *add_constraint(struct ddl *ddl, struct change *table,
 				      const PgQuery__Constraint *constraint, const char *column);
 /* Foreign keys go in a second pass, as they may refer to a key that is defined after them. */
@@ -94,12 +94,12 @@ MUST_USE struct error *evaluator_open(struct ddl *ddl, const struct expression_r
 				      struct evaluator *evaluator);
 void evaluator_close(struct evaluator *evaluator);
 
+typedef struct error *column_source(void *context, const struct value *old_row,
+				    struct value *value);
 /*
  * Copies the rows of `old` to new segments in the table's present form, computing one column from
  * each old row.
  */
-typedef struct error *column_source(void *context, const struct value *old_row,
-				    struct value *value);
 MUST_USE struct error *rewrite_table(struct ddl *ddl, struct change *table,
 				     const struct relation *old, uint32_t column,
 				     column_source *source, void *context);

@@ -49,15 +49,13 @@ static struct error *set_attribute(struct ddl *ddl, Stored__Object *user,
 				   const PgQuery__DefElem *option)
 {
 	const char *name = option->defname;
-	bool value = false;
 
 	if (strcmp(name, "password") == 0)
 		return set_password(ddl, user->role, constant_text(&ddl->arena, option->arg));
 	TRY(require_administrator(ddl->session, "change a user's attributes"));
-	if (option->arg && NODE_IS(option->arg, BOOLEAN))
-		value = option->arg->boolean->boolval;
-	else
+	if (!option->arg || !NODE_IS(option->arg, BOOLEAN))
 		return error_new("0A000", "the role option %s is not supported", name);
+	bool value = option->arg->boolean->boolval;
 
 	bool is_superuser = strcmp(name, "superuser") == 0;
 	if (!is_superuser && strcmp(name, "canlogin") != 0) {

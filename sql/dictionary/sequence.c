@@ -51,7 +51,7 @@ static struct error *error_bad_counter(void)
 	return error_new("XX001", "the counter of a sequence is missing or damaged");
 }
 
-/* Locks the row, so that `write->seen` is its current content and stays so. */
+/* Locks the row, so that `row` is its current content and stays so. */
 static struct error *lock_counter(const struct heap *heap, struct transaction *transaction,
 				  const Stored__Sequence *sequence, struct arena *arena,
 				  struct row *row)

@@ -136,7 +136,9 @@ CAST(timestamp_to_part)
 	if (cast->to == TYPE_TIME)
 		*result = is_finite ? value_integer(timestamp_time(local)) : value_null();
 	else if (cast->to == TYPE_DATE)
-		result->integer = is_finite ? timestamp_date(local) : local >> 32;
+		result->integer = is_finite   ? timestamp_date(local)
+				  : local < 0 ? INT32_MIN
+					      : INT32_MAX;
 	else if (is_finite)
 		return timestamp_make(0, local, result);
 	return NULL;
@@ -292,8 +294,13 @@ bool cast_find(type_oid from, type_oid to, int32_t typmod, enum cast_context con
 	if (!source || !target || !find_rule(source, target, &rule) || rule.context > context)
 		return false;
 	*cast = (struct cast){
-		from,	     to, typmod, context == CAST_EXPLICIT, volatility_of(source, target),
-		rule.convert};
+		.from = from,
+		.to = to,
+		.typmod = typmod,
+		.is_explicit = context == CAST_EXPLICIT,
+		.volatility = volatility_of(source, target),
+		.convert = rule.convert,
+	};
 	return true;
 }
 

@@ -12,7 +12,7 @@
 
 #define NUMERIC_MAX_INTEGER_DIGITS 131072
 #define NUMERIC_MAX_SCALE 16383
-/* An inexact result gets at least so many significant digits, but never more decimals than so. */
+/* An inexact result's fewest significant digits, and the most decimals that it may get for them. */
 #define NUMERIC_SIGNIFICANT_DIGITS 16
 #define NUMERIC_MAX_INEXACT_SCALE 1000
 
@@ -87,8 +87,9 @@ static inline void decimal_destroy(struct decimal *decimal)
 	mpz_clear(decimal->digits);
 }
 
-/* Declares a decimal, loaded from a finite numeric, that is destroyed when its scope ends. */
+/* Declares a decimal that is destroyed when its scope ends. */
 #define SCOPED_DECIMAL __attribute__((cleanup(decimal_destroy))) struct decimal
+/* The numeric must be finite. */
 struct decimal decimal_load(struct value numeric);
 struct decimal decimal_zero(void);
 

@@ -1,4 +1,4 @@
-/* UTF-8, and the string types: text, name, varchar and char(n). */
+/* UTF-8, the string types (text, name, varchar, char(n)), and the pseudo-types held as text. */
 #include "sql/types/text.h"
 
 #include "sql/types/codec.h"

@@ -64,7 +64,7 @@ size_t text_offset(struct value text, size_t characters);
 struct value text_clip(struct value text, size_t size);
 /* Without white space at either end. */
 struct value text_trim(struct value text);
-/* Whether it is `word`, which is in lower case, in any case. */
+/* Whether it is `word`, in any case. */
 bool text_is_word(struct value text, const char *word);
 
 static inline struct value text_skip(struct value text, size_t size)
