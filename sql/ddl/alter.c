@@ -15,19 +15,21 @@ static struct error *evaluate_for_row(void *evaluator, const struct value *row, 
 /* The new sequence is not committed yet, so nextval() cannot number the rows. */
 struct numbering {
 	const Stored__Sequence *sequence;
-	__int128 next;
+	int64_t count;
+	int64_t last;
 };
 
 static struct error *number_row(void *context, const struct value *row, struct value *value)
 {
 	struct numbering *numbering = context;
+	const Stored__Sequence *sequence = numbering->sequence;
+	__int128 next = sequence->start + (__int128)numbering->count++ * sequence->increment;
 
-	*value = value_integer((int64_t)numbering->next);
-	numbering->next += numbering->sequence->increment;
-	if (numbering->next < numbering->sequence->minimum ||
-	    numbering->next > numbering->sequence->maximum)
+	if (next < sequence->minimum || next > sequence->maximum)
 		return error_new("2200H",
 				 "the table has more rows than the new sequence has values");
+	numbering->last = (int64_t)next;
+	*value = value_integer(numbering->last);
 	return NULL;
 }
 
@@ -36,11 +38,13 @@ static struct error *fill_with_numbers(struct ddl *ddl, struct change *table,
 {
 	const Stored__Sequence *sequence =
 		ddl_find_change(ddl, column->sequence)->definition->sequence;
-	struct numbering numbering = {sequence, sequence->start};
+	struct numbering numbering = {sequence};
 
 	TRY(rewrite_table(ddl, table, old, (uint32_t)old->column_count, number_row, &numbering));
-	return counter_restart(ddl->dictionary, ddl->transaction, sequence, (int64_t)numbering.next,
-			       &ddl->arena);
+	if (numbering.count == 0)
+		return NULL;
+	return counter_continue_after(ddl->dictionary, ddl->transaction, sequence, numbering.last,
+				      &ddl->arena);
 }
 
 /* A default that calls no function is the same for all rows, which then need not be touched. */

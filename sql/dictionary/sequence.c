@@ -123,6 +123,14 @@ struct error *counter_restart(struct dictionary *dictionary, struct transaction 
 			       arena);
 }
 
+struct error *counter_continue_after(struct dictionary *dictionary, struct transaction *transaction,
+				     const Stored__Sequence *sequence, int64_t value,
+				     struct arena *arena)
+{
+	return replace_counter(dictionary, transaction, sequence, &(struct counter){value, true},
+			       arena);
+}
+
 struct error *counter_drop(struct dictionary *dictionary, struct transaction *transaction,
 			   const Stored__Sequence *sequence, struct arena *arena)
 {

@@ -27,13 +27,17 @@ MUST_USE struct error *sequence_next(struct sequences *sequences, uint32_t sid, 
 MUST_USE struct error *sequence_set(struct sequences *sequences, uint32_t sid, uint32_t id,
 				    int64_t value, bool is_called);
 
-/* For DDL, in its own transaction. The last two need SQ in EX until that has ended. */
+/* For DDL, in its own transaction. All but the first need SQ in EX until that has ended. */
 MUST_USE struct error *counter_create(struct dictionary *dictionary,
 				      struct transaction *transaction, Stored__Sequence *sequence);
 MUST_USE struct error *counter_restart(struct dictionary *dictionary,
 				       struct transaction *transaction,
 				       const Stored__Sequence *sequence, int64_t value,
 				       struct arena *arena);
+MUST_USE struct error *counter_continue_after(struct dictionary *dictionary,
+					      struct transaction *transaction,
+					      const Stored__Sequence *sequence, int64_t value,
+					      struct arena *arena);
 MUST_USE struct error *counter_drop(struct dictionary *dictionary, struct transaction *transaction,
 				    const Stored__Sequence *sequence, struct arena *arena);
 

@@ -215,6 +215,19 @@ def test_one_of_two_creators_of_a_name_wins(db, other):
         db.run("drop table t")
 
 
+def test_a_new_identity_may_use_its_last_value(db):
+    add = "alter table t add column id int generated always as identity (maxvalue {})"
+    db.run("create table t (a int); insert into t values (7), (8), (9)")
+    with raises("2200H"):
+        db.run(add.format(2))
+    db.run(add.format(3))
+    assert db.run("select id from t order by id") == [(1,), (2,), (3,)]
+    with raises("2200H"):
+        db.run("insert into t values (10)")
+    db.run("alter table t alter id set maxvalue 4")
+    assert db.run("insert into t values (10) returning id") == [(4,)]
+
+
 def test_table_locks_return_only_after_the_unlocked_writers(cluster, db, other):
     db.run("create table t (a int) with (table_lock = false)")
     other.run("begin; insert into t values (1)")
