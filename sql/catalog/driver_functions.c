@@ -2,7 +2,6 @@
  * The functions that drivers call when they read the catalogs. Two have results of a type that is
  * otherwise not supported, `json` and `record`; such a value is its text form.
  */
-#include <ctype.h>
 #include <jansson.h>
 
 #include "sql/catalog/fixed.h"
@@ -68,7 +67,7 @@ static struct error *append_json(const struct call *call, size_t index, struct b
 
 	/* NaN and the infinities are strings. */
 	if (type == TYPE_JSON || type == TYPE_BOOL ||
-	    (is_number && isdigit(text.data[text.size - 1])))
+	    (is_number && is_digit(text.data[text.size - 1])))
 		return append_value(out, text);
 	return append_json_string(out, text);
 }
@@ -146,7 +145,7 @@ static const struct function functions[] = {
 	 .accepts_null = true},
 	{"json_build_object", TYPE_JSON, {0}, json_build_object},
 	{"_pg_expandarray", TYPE_RECORD, {TYPE_INT2_ARRAY}, RETURNS_SET(expand_array),
-	 .schema = "information_schema"},
+	 .schema = INFORMATION_SCHEMA},
 	{"x", TYPE_INT2, {TYPE_RECORD}, record_field, .schema = FIELD_SCHEMA, .variant = '('},
 	{"n", TYPE_INT4, {TYPE_RECORD}, record_field, .schema = FIELD_SCHEMA, .variant = ','},
 	{"pg_get_keywords", TYPE_TEXT, {0}, RETURNS_SET(keywords), .column = "word"},

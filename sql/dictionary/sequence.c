@@ -51,7 +51,7 @@ static struct error *error_bad_counter(void)
 	return error_new("XX001", "the counter of a sequence is missing or damaged");
 }
 
-/* Locks the row, so that `write->seen` is its current content and stays so. */
+/* Locks the row, so that `row` is its current content and stays so. */
 static struct error *lock_counter(const struct heap *heap, struct transaction *transaction,
 				  const Stored__Sequence *sequence, struct arena *arena,
 				  struct row *row)
@@ -120,6 +120,14 @@ struct error *counter_restart(struct dictionary *dictionary, struct transaction 
 			      const Stored__Sequence *sequence, int64_t value, struct arena *arena)
 {
 	return replace_counter(dictionary, transaction, sequence, &(struct counter){value, false},
+			       arena);
+}
+
+struct error *counter_continue_after(struct dictionary *dictionary, struct transaction *transaction,
+				     const Stored__Sequence *sequence, int64_t value,
+				     struct arena *arena)
+{
+	return replace_counter(dictionary, transaction, sequence, &(struct counter){value, true},
 			       arena);
 }
 
@@ -277,22 +285,28 @@ static struct error *refill(struct sequences *sequences, uint32_t sid, const str
 	return NULL;
 }
 
+struct error *check_is_sequence(const struct edition *edition, uint32_t id)
+{
+	const struct entry *entry = edition_find_id(edition, id);
+
+	if (!entry)
+		return error_new("42P01", "there is no sequence with OID %u", id);
+	if (entry->object->relation.kind != RELATION_SEQUENCE)
+		return error_new("42809", "\"%s\" is not a sequence", entry->name);
+	return NULL;
+}
+
 /* Takes SQ, and gives a reference to the definition, which that lock keeps current. */
 static struct error *lock_sequence(struct dictionary *dictionary, struct lock_group *locks,
 				   uint32_t id, enum lock_mode mode, struct object **object)
 {
 	struct edition *edition = NULL;
-	struct error *error = NULL;
 
 	TRY(enqueue_acquire(locks, SEQUENCE_LOCK(id), mode, NULL));
 	TRY(dictionary_refresh(dictionary, locks->sid, &edition));
-	const struct entry *entry = edition_find_id(edition, id);
-	if (!entry)
-		error = error_new("42P01", "there is no sequence with OID %u", id);
-	else if (entry->object->relation.kind != RELATION_SEQUENCE)
-		error = error_new("42809", "\"%s\" is not a sequence", entry->name);
-	else
-		*object = object_retain(entry->object);
+	struct error *error = check_is_sequence(edition, id);
+	if (!error)
+		*object = object_retain(edition_find_object(edition, id));
 	edition_release(edition);
 	return error;
 }

@@ -6,9 +6,6 @@
 #include "common/error.h"
 #include "sql/types/type.h"
 
-/* The length word that PostgreSQL counts into the typmods of strings and numerics. */
-#define TYPMOD_BIAS 4
-
 struct conversion {
 	const struct call_context *context;
 	const struct type *type;
@@ -45,6 +42,9 @@ NEW_ERROR struct error *invalid_text(const struct conversion *how, struct value 
 NEW_ERROR struct error *invalid_binary(const struct conversion *how);
 NEW_ERROR struct error *out_of_range(type_oid type);
 NEW_ERROR struct error *division_by_zero(void);
+NEW_ERROR struct error *float_overflow(void);
+NEW_ERROR struct error *float_underflow(void);
+NEW_ERROR struct error *too_many_dimensions(void);
 
 /* Fails with 54000 past VALUE_MAX_SIZE. */
 MUST_USE struct error *check_value_size(size_t size);
