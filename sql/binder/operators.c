@@ -300,7 +300,7 @@ struct error *bind_operator(struct scope *scope, const PgQuery__AExpr *node,
 {
 	const char *name = last_name(node->name, node->n_name);
 
-	if (node->n_name > 1 && strcmp(node_string(node->name[0]), "pg_catalog") != 0)
+	if (node->n_name > 1 && strcmp(node_string(node->name[0]), SYSTEM_SCHEMA) != 0)
 		return bind_error(scope, node->location, "42883", "operator does not exist: %s.%s",
 				  node_string(node->name[0]), name);
 	switch (node->kind) {

@@ -26,7 +26,7 @@ struct error *bind_type_name(const PgQuery__TypeName *name, type_oid *type, int3
 
 	if (name->setof || name->pct_type)
 		return error_new("0A000", "SETOF and %%TYPE are not supported");
-	if (name->n_names > 2 || (name->n_names == 2 && strcmp(first, "pg_catalog") != 0))
+	if (name->n_names > 2 || (name->n_names == 2 && strcmp(first, SYSTEM_SCHEMA) != 0))
 		return error_new("42704", "type \"%s.%s\" does not exist", first, last);
 	TRY(type_lookup(last, type));
 	if (type_get(*type)->category == 'P' && *type != TYPE_VOID)

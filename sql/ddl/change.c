@@ -151,8 +151,10 @@ struct error *ddl_open_id(struct ddl *ddl, uint32_t id, struct change **change)
 		return NULL;
 	TRY(lock_object(ddl, entry->object));
 	entry = edition_find_id(ddl->session->edition, id);
-	if (entry)
-		*change = ddl_edit(ddl, entry->object);
+	if (!entry)
+		return NULL;
+	TRY(check_table_locks_enabled(entry->object));
+	*change = ddl_edit(ddl, entry->object);
 	return NULL;
 }
 

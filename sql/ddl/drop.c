@@ -103,7 +103,6 @@ static struct error *disown_sequence(struct ddl *ddl, const struct change *seque
 			"cannot drop sequence %s because column %s of table %s requires it",
 			sequence->old->relation.name, owner->relation.columns[position].name,
 			owner->relation.name);
-	TRY(check_table_locks_enabled(owner));
 	TRY(ddl_open_id(ddl, owner->relation.id, &table));
 	if (table) {
 		table->definition->columns[position]->sequence = 0;

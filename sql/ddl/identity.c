@@ -6,12 +6,18 @@ static enum column_identity identity_of(int letter)
 	return letter == 'a' ? IDENTITY_ALWAYS : IDENTITY_BY_DEFAULT;
 }
 
-struct error *make_identity(struct ddl *ddl, struct change *table, Stored__Column *column,
-			    const PgQuery__Constraint *constraint)
+struct error *check_identity_type(const Stored__Column *column)
 {
 	if (column->type != TYPE_INT2 && column->type != TYPE_INT4 && column->type != TYPE_INT8)
 		return error_new("22023",
 				 "identity column type must be smallint, integer, or bigint");
+	return NULL;
+}
+
+struct error *make_identity(struct ddl *ddl, struct change *table, Stored__Column *column,
+			    const PgQuery__Constraint *constraint)
+{
+	TRY(check_identity_type(column));
 	column->identity = identity_of(*constraint->generated_when);
 	return create_column_sequence(ddl, table, column, constraint->options,
 				      constraint->n_options);

@@ -92,9 +92,10 @@ struct error *widen_identity(struct ddl *ddl, const Stored__Column *column)
 {
 	struct change *change = NULL;
 
-	if (column->identity != IDENTITY_NONE &&
-	    (column->type == TYPE_INT4 || column->type == TYPE_INT8))
-		TRY(ddl_open_id(ddl, column->sequence, &change));
+	if (column->identity == IDENTITY_NONE)
+		return NULL;
+	TRY(check_identity_type(column));
+	TRY(ddl_open_id(ddl, column->sequence, &change));
 	if (change && type_maximum(change->definition->sequence->type) < type_maximum(column->type))
 		set_type(change->definition->sequence, column->type);
 	return NULL;

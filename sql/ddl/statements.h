@@ -127,6 +127,7 @@ MUST_USE struct error *check_dependent_views(struct ddl *ddl, struct change *cha
 					     const char *sqlstate, bool cascades);
 
 /* identity.c */
+MUST_USE struct error *check_identity_type(const Stored__Column *column);
 MUST_USE struct error *make_identity(struct ddl *ddl, struct change *table, Stored__Column *column,
 				     const PgQuery__Constraint *constraint);
 MUST_USE struct error *alter_identity(struct ddl *ddl, struct change *table, Stored__Column *column,

@@ -228,6 +228,26 @@ def test_a_new_identity_may_use_its_last_value(db):
     assert db.run("insert into t values (10) returning id") == [(4,)]
 
 
+def test_an_identity_stays_an_integer(db):
+    db.run("create table t (id int generated always as identity)")
+    with raises("22023"):
+        db.run("alter table t alter id type text")
+    db.run("alter table t alter id type bigint")
+    assert db.run("insert into t default values returning id") == [(1,)]
+
+
+@pytest.mark.parametrize("statement", ["truncate t cascade", "drop table t cascade",
+                                       "alter table t drop constraint t_pkey cascade"])
+def test_a_cascade_stops_at_a_table_without_table_locks(db, statement):
+    db.run("create table t (a int primary key); create table child (a int references t)")
+    db.run("insert into t values (1); insert into child values (1)")
+    db.run("alter table child set (table_lock = false)")
+    with raises("55000"):
+        db.run(statement)
+    assert db.run("select * from child join t using (a)") == [(1,)]
+    db.run("alter table child set (table_lock = true); drop table child")
+
+
 def test_table_locks_return_only_after_the_unlocked_writers(cluster, db, other):
     db.run("create table t (a int) with (table_lock = false)")
     other.run("begin; insert into t values (1)")
