@@ -191,7 +191,7 @@ static bool submit(struct partition *partition, struct enqueue *enqueue, enum lo
 	stat_add(STAT_ENQUEUE_WAITS, 1);
 	enqueue->waiting_since = time_now();
 	list_push_back(&partition->waiters, &enqueue->waiter_link);
-	atomic_fetch_add(&partition->dlm->waits, 1);
+	lmd_count_wait(partition->dlm);
 	return true;
 }
 

@@ -173,13 +173,28 @@ static bool has_waited_for(struct dlm *dlm, nanoseconds span)
 	return found;
 }
 
-/* Returns false when it is time to stop. */
+/* Each side writes its own word before it reads the other's, so one of them sees the other. */
+void lmd_count_wait(struct dlm *dlm)
+{
+	atomic_fetch_add(&dlm->waits, 1);
+	if (!atomic_load(&dlm->lmd_is_dormant))
+		return;
+	latch_acquire(&dlm->lmd_latch);
+	wake_all(&dlm->lmd_idle);
+	latch_release(&dlm->lmd_latch);
+}
+
+/* Until an interval after some session has begun to wait. Returns false when it is time to stop. */
 static bool rest(struct dlm *dlm)
 {
-	const struct wait wait = {.event = WAIT_LMD_IDLE,
-				  .deadline = deadline_after(SEARCH_INTERVAL)};
+	struct wait wait = {.event = WAIT_LMD_IDLE};
 
 	latch_acquire(&dlm->lmd_latch);
+	atomic_store(&dlm->lmd_is_dormant, true);
+	if (!dlm->lmd_stopping && atomic_load(&dlm->waits) == 0)
+		wait_for(&dlm->lmd_idle, &dlm->lmd_latch, &wait);
+	atomic_store(&dlm->lmd_is_dormant, false);
+	wait.deadline = deadline_after(SEARCH_INTERVAL);
 	if (!dlm->lmd_stopping)
 		wait_for(&dlm->lmd_idle, &dlm->lmd_latch, &wait);
 

@@ -32,6 +32,7 @@ struct dlm {
 	_Atomic unsigned waits; /* for enqueues, now */
 	struct latch lmd_latch;
 	struct wait_queue lmd_idle;
+	_Atomic bool lmd_is_dormant; /* until a wait begins */
 	bool lmd_stopping;
 };
 
@@ -60,6 +61,7 @@ void enqueue_stop_waiters(struct partition *partition);
 void lmd_register(struct dlm *dlm);
 void lmd_start(struct dlm *dlm);
 void lmd_stop(struct dlm *dlm);
+void lmd_count_wait(struct dlm *dlm);
 /* Asks every master for its contended queues. Waits. Finds nothing in a reconfiguration. */
 void lmd_survey(struct dlm *dlm, bool blocks_too, struct survey *survey);
 

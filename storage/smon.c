@@ -11,6 +11,7 @@
 
 #define SMON_INTERVAL (200 * MILLISECOND)
 #define SHRINK_INTERVAL (2 * SECOND)
+#define TURNS_PER_REPEAT 10
 
 struct smon {
 	struct engine *engine;
@@ -135,12 +136,17 @@ static void run_monitor(void *argument)
 	}
 }
 
+/* What has not changed is repeated more seldom, so that an idle cluster stays quiet. */
 static void run_reporter(void *argument)
 {
-	while (!task_pending_interrupt()) {
+	struct oldest reported;
+
+	for (unsigned turn = 0; !task_pending_interrupt(); turn++) {
 		struct wait tick = next_tick();
 
-		report_oldest(argument);
+		if (turn % TURNS_PER_REPEAT == 0)
+			reported = (struct oldest){SCN_INFINITE, SCN_INFINITE};
+		report_oldest_if_changed(argument, &reported);
 		wait_sleep(&tick);
 	}
 }

@@ -1,7 +1,6 @@
 #include "storage/transaction/reports.h"
 
 #include "engine_messages.pb-c.h"
-#include "storage/transaction/horizon.h"
 #include "storage/transaction/state.h"
 
 #define REPORT_SIZE 32
@@ -35,10 +34,9 @@ void reports_init(struct engine *engine)
 	cgs_on_message(engine->cgs, CGS_CHANNEL_REPORTS, on_report, engine);
 }
 
-void report_oldest(struct engine *engine)
+static void send_oldest(struct engine *engine, struct oldest oldest)
 {
 	struct cgs_membership membership = cgs_membership(engine->cgs);
-	struct oldest oldest = transaction_list_oldest(engine);
 	Report report = REPORT__INIT;
 	uint8_t packed[REPORT_SIZE];
 
@@ -47,6 +45,20 @@ void report_oldest(struct engine *engine)
 	report.oldest_horizon = oldest.horizon;
 	cgs_multicast(engine->cgs, membership.members, membership.incarnation, CGS_CHANNEL_REPORTS,
 		      slice_of(packed, report__pack(&report, packed)));
+}
+
+void report_oldest(struct engine *engine)
+{
+	send_oldest(engine, transaction_list_oldest(engine));
+}
+
+void report_oldest_if_changed(struct engine *engine, struct oldest *last)
+{
+	struct oldest oldest = transaction_list_oldest(engine);
+
+	if (oldest.snapshot != last->snapshot || oldest.horizon != last->horizon)
+		send_oldest(engine, oldest);
+	*last = oldest;
 }
 
 void report_end(struct engine *engine, struct xid xid, scn_t end_scn)
