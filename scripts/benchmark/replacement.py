@@ -9,7 +9,6 @@ import random
 from collections import OrderedDict
 from collections.abc import Iterator
 
-from .loads import Options
 from .servers import Server, session, value
 
 BUFFERS = 1024
@@ -33,7 +32,7 @@ def percent_of_hits(misses: int) -> float:
     return 100 * (1 - misses / ((ROUNDS - WARM_UP_ROUNDS) * (LOOKUPS + SCANNED_BLOCKS)))
 
 
-def hit_ratio(server: Server, options: Options) -> float:
+def hit_ratio(server: Server, touch_time: int) -> float:
     """Returns the percentage of the trace's blocks that the server did not have to read."""
     reads = "select value from v$mystat where name = 'physical reads'"
     with session(server, 1) as cursor:
@@ -43,6 +42,7 @@ def hit_ratio(server: Server, options: Options) -> float:
                 cursor.execute(f"insert into {table} select n, repeat('x', 7000)"
                                f" from generate_series(1, {blocks}) n")
                 server.loaded.add(table)
+        cursor.execute(f"alter system set _db_aging_touch_time = {touch_time}")
         cursor.execute("alter system flush buffer_cache")
         before = 0
         for number, rows in enumerate(rounds()):
@@ -54,7 +54,7 @@ def hit_ratio(server: Server, options: Options) -> float:
         return percent_of_hits(value(cursor, reads) - before)
 
 
-def lru_hit_ratio(server: Server, options: Options) -> float:
+def lru_hit_ratio() -> float:
     """Returns the same for a model of LRU with as many buffers."""
     cache: OrderedDict[int, None] = OrderedDict()
     misses = 0

@@ -90,11 +90,13 @@ def time_on(server: str) -> Row:
     return Row(server, [server], cells)
 
 
-def hit_ratios(lab: Lab) -> Cells:
+def hit_ratios(work: str, touch_time: int) -> Row:
     """The trace is fixed, so one run is enough."""
-    pair = (lab.measure(SMALL_CACHE, replacement.hit_ratio),
-            lab.measure(SMALL_CACHE, replacement.lru_hit_ratio))
-    return comparison([pair], "plain LRU", None)
+    def cells(lab: Lab) -> Cells:
+        ours = lab.measure(SMALL_CACHE, lambda server, _: replacement.hit_ratio(server, touch_time))
+        return comparison([(ours, replacement.lru_hit_ratio())], "plain LRU", None)
+
+    return Row(work, [SMALL_CACHE], cells)
 
 
 def growth_of(step: str) -> Row:
@@ -145,7 +147,9 @@ TABLES = [
         alone(NEW, "`paraserv up` with 3 instances, s", footprint.start_seconds, at_most(2)),
     ]),
     Table("Buffer replacement", COMPARISON, [
-        Row("Skewed lookups between large scans, % of hits", [SMALL_CACHE], hit_ratios)]),
+        hit_ratios("Skewed lookups between large scans, % of hits", 3),
+        hit_ratios("The same with `_db_aging_touch_time = 0`, % of hits", 0),
+    ]),
     Table("Ten times the rows", scaling.COLUMNS, [growth_of(step) for step in scaling.STEPS]),
     Table("Locks", FIGURE, [
         alone(THREE, "A deadlock over 3 instances is broken, ms", locks.deadlock, at_most(500)),
