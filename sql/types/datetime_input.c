@@ -24,6 +24,8 @@ struct fields {
 	struct number numbers[DATE_FIELDS]; /* of the date, as they came */
 	int number_count;
 	int named_month;
+	bool month_is_first;
+	bool has_separator;
 	bool is_bc;
 
 	bool has_date; /* from a word such as "today" */
@@ -118,8 +120,16 @@ static struct error *scan_time(struct fields *fields, struct number first)
 /* The separators of 2024-01-31, 1/31/2024 and 31-Jan-2024. */
 static void skip_date_separator(struct fields *fields)
 {
-	if (!date_is_complete(fields) && *fields->at && strchr("-/.", *fields->at))
+	if (!date_is_complete(fields) && *fields->at && strchr("-/.", *fields->at)) {
+		fields->has_separator = true;
 		fields->at++;
+	}
+}
+
+/* Tells the -08 of 040506-08 from the -01 of 2024-01-31. */
+static bool is_offset(const char *at)
+{
+	return at[0] == '-' && is_digit(at[1]) && at[1 + strspn(at + 1, "0123456789")] != '-';
 }
 
 static struct error *scan_digits(struct fields *fields)
@@ -129,7 +139,8 @@ static struct error *scan_digits(struct fields *fields)
 	bool is_separated = *fields->at == '-' || *fields->at == '/';
 
 	if (*fields->at == ':' || date_is_complete(fields) ||
-	    (is_first && !is_separated && fields->how->type->oid == TYPE_TIME))
+	    (is_first && fields->how->type->oid == TYPE_TIME &&
+	     (!is_separated || is_offset(fields->at))))
 		return scan_time(fields, number);
 	if (is_first && !is_separated && number.digits >= 6) {
 		fields->numbers[0] = (struct number){number.value / 10000, number.digits - 4};
@@ -236,6 +247,7 @@ static struct error *scan_word(struct fields *fields)
 
 	if (month > 0 && !fields->named_month && !date_is_complete(fields)) {
 		fields->named_month = month;
+		fields->month_is_first = fields->number_count == 0;
 		skip_date_separator(fields);
 	} else if (text_is_word(word, "am") || text_is_word(word, "pm")) {
 		fields->meridiem = (char)to_lower(word.data[0]);
@@ -250,6 +262,12 @@ static struct error *scan_word(struct fields *fields)
 	return NULL;
 }
 
+/* Punctuation that has no meaning here parts fields as a space does. */
+static bool is_filler(char character)
+{
+	return is_space(character) || strchr("!\"#$%&'()*,;<=>?@[\\]^_`{|}~", character);
+}
+
 static struct error *scan_fields(struct fields *fields)
 {
 	while (*fields->at) {
@@ -259,7 +277,7 @@ static struct error *scan_fields(struct fields *fields)
 			TRY(scan_word(fields));
 		else if (*fields->at == '+' || *fields->at == '-')
 			TRY(scan_offset(fields));
-		else if (is_space(*fields->at) || *fields->at == ',')
+		else if (is_filler(*fields->at))
 			fields->at++;
 		else
 			return bad_syntax(fields);
@@ -267,12 +285,32 @@ static struct error *scan_fields(struct fields *fields)
 	return NULL;
 }
 
+/* Among loose numbers, a month or a day that cannot be one is reported before what is missing. */
+static struct error *incomplete_date(const struct fields *fields)
+{
+	bool has_month = fields->named_month > 0;
+
+	if (fields->has_separator || fields->how->type->oid == TYPE_TIME ||
+	    (has_month && !fields->month_is_first))
+		return bad_syntax(fields);
+	for (int i = 0; i < fields->number_count; i++) {
+		struct number number = fields->numbers[i];
+
+		if (i == 0 && number.digits > 2)
+			continue;
+		if (number.value < 1 || number.value > (has_month ? 31 : 12))
+			return bad_field(fields);
+		has_month = true;
+	}
+	return bad_syntax(fields);
+}
+
 static struct error *assemble_date(struct fields *fields)
 {
 	if (fields->has_date)
 		return NULL;
 	if (!date_is_complete(fields))
-		return bad_syntax(fields);
+		return incomplete_date(fields);
 
 	const struct number *numbers = fields->numbers;
 	int last = fields->number_count - 1;

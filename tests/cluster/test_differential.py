@@ -96,3 +96,14 @@ def test_constraints_and_alterations_from_both_instances(comparison):
         check_constraints(random, STATEMENTS_PER_SCHEMA,
                           lambda sql: comparison.check(Statement(sql), random.randrange(2)))
     comparison.assert_agreement(successes=0.4)
+
+
+def test_incomplete_dates_and_stray_punctuation(comparison):
+    texts = ["50", "50%", "0", "7", "2024", "7 40", "7 30", "2024 13", "2024 12", "50 10:00",
+             "jan 40", "40 jan", "jan 2024", "50/3", "2024-13", "(2024-01-31)", "%",
+             "2024-01-31;10:00", "2024_01_31", "'10:00'", "2024-01-31 040506-08"]
+    for text in texts:
+        for type in "date", "time", "timestamp", "timestamptz":
+            comparison.check(Statement(f"select $${text}$$::text::{type}"))
+    comparison.check(Statement("select '040506-08'::time"))
+    comparison.assert_agreement(successes=0.1)
