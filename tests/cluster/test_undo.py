@@ -148,7 +148,7 @@ def test_transactions_of_ten_times_the_cache(make_cluster):
         rewrite(first, "large")
         first.run("update large set id = -id where id % 2 = 0")
         first.run("delete from large where id % 3 = 0")
-        first.run("insert into large select id + 10000, filler from large where id % 5 = 0")
+        first.run(f"insert into large select id + {3 * rows}, filler from large where id % 5 = 0")
         assert first.value("select used_ublk from v$transaction") >= rows
 
     rewrite(first, "large")
