@@ -73,11 +73,12 @@ struct error *image_end(struct image *image, block_address *end)
 struct error *image_sync(struct image *image)
 {
 	mutex_lock(&image->syncing, WAIT_DATA_SYNC);
-	struct error *error = image->sync_failed
-				      ? error_new("58030", "an earlier sync of the image failed")
-				      : file_sync(image->file, WAIT_DATA_SYNC);
+	struct error *error = image->failed_sync ? error_new("58030", "an earlier sync failed: %s",
+							     image->failed_sync->message)
+						 : file_sync(image->file, WAIT_DATA_SYNC);
 
-	image->sync_failed = error != NULL;
+	if (error && !image->failed_sync)
+		image->failed_sync = error_copy(error);
 	mutex_unlock(&image->syncing);
 	return error;
 }
@@ -202,6 +203,7 @@ void image_close(struct image *image)
 	if (!image)
 		return;
 	file_close(image->file);
+	error_free(image->failed_sync);
 	free(image);
 }
 

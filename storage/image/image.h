@@ -36,12 +36,12 @@ struct image {
 	struct image_header header;
 	_Atomic block_address allocated; /* all below are known to have room */
 	struct mutex syncing;
-	bool sync_failed;
+	struct error *failed_sync; /* the first */
 };
 
 /*
  * Makes all completed writes durable. The kernel reports a lost write to one sync only, so after a
- * failure every later call fails too.
+ * failure every later call fails too, and names the cause.
  */
 MUST_USE struct error *image_sync(struct image *image);
 

@@ -212,8 +212,10 @@ static struct error *simulated_sync(struct file *file, enum wait_event event)
 	uint64_t writes = handle->stored->medium.writes;
 
 	park_for(2 * draw_delay(handle->process), event);
-	if (fails(handle->process, event))
+	if (fails(handle->process, event)) {
+		TRACE("fault: a sync of instance %u fails", handle->process->node);
 		return error_from_errno(EIO, "could not sync \"%s\"", file->path);
+	}
 	medium_sync(&handle->stored->medium, writes);
 	return NULL;
 }

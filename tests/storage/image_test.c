@@ -166,7 +166,12 @@ static void a_failed_sync_is_never_forgotten(void **state)
 	assert_sqlstate(image_grow(scratch.image, 5000), "58030");
 	scratch.image->file->operations = real;
 	assert_sqlstate(image_sync(scratch.image), "58030");
-	assert_sqlstate(image_sync(scratch.image), "58030");
+
+	struct error *error = image_sync(scratch.image);
+
+	assert_non_null(error);
+	assert_string_equal(error->message, "an earlier sync failed: a write was lost");
+	assert_sqlstate(error, "58030");
 	scratch_destroy(&scratch);
 }
 
