@@ -41,14 +41,26 @@ void claim_granted(struct claim *claim, int mode)
 	claim->held = mode;
 	if (!claim_is_certain(claim))
 		return;
-	LIST_FOR_EACH(rival, claim->rivals, struct claim, link)
-		REQUIRE(rival == claim || are_compatible(mode, rival->held) ||
-				!claim_is_certain(rival),
+	LIST_FOR_EACH(rival, claim->rivals, struct claim, link) {
+		if (rival == claim || are_compatible(mode, rival->held))
+			continue;
+		rival->was_overtaken |= rival->is_preparing && claim_is_certain(rival);
+		REQUIRE(rival->is_preparing || !claim_is_certain(rival),
 			"invariant 1: session %u got %s in mode %d, while %s %u holds it in mode "
 			"%d",
 			claim->login->sid, claim->name, mode,
 			rival->is_prepared ? "the prepared transaction of session" : "session",
 			rival->login->sid, rival->held);
+	}
+}
+
+void claim_prepare_answered(struct claim *claim, bool is_prepared)
+{
+	REQUIRE(!is_prepared || !claim->was_overtaken,
+		"invariant 1: session %u lost %s while its transaction was being prepared",
+		claim->login->sid, claim->name);
+	claim->is_preparing = false;
+	claim->is_prepared = is_prepared;
 }
 
 void claim_refused(const struct claim *claim, int mode, nanoseconds sent)

@@ -21,10 +21,12 @@ struct claim {
 	const char *name; /* of the resource */
 	struct list *rivals;
 	const struct login *login;
-	int held;	   /* at least */
-	int asked;	   /* at most */
-	bool is_prepared;  /* it outlives its session and its instance */
-	nanoseconds ended; /* or 0, also for ever if no release was acknowledged */
+	int held;	    /* at least */
+	int asked;	    /* at most */
+	bool is_preparing;  /* a PREPARE that fails lets go before it answers */
+	bool was_overtaken; /* meanwhile, by an incompatible grant */
+	bool is_prepared;   /* it outlives its session and its instance */
+	nanoseconds ended;  /* or 0, also for ever if no release was acknowledged */
 };
 
 /* The weakest mode that is as strong as both. */
@@ -38,5 +40,7 @@ bool claim_is_certain(const struct claim *claim);
 void claim_ask(struct claim *claim, int mode);
 /* Fails the run if a rival certainly holds a mode that is incompatible with this one. */
 void claim_granted(struct claim *claim, int mode);
+/* Fails the run if a transaction is prepared without its lock. */
+void claim_prepare_answered(struct claim *claim, bool is_prepared);
 /* Fails the run if no rival can have been in the way of `mode` since the request was sent. */
 void claim_refused(const struct claim *claim, int mode, nanoseconds sent);

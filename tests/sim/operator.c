@@ -65,6 +65,17 @@ bool operator_restore(void)
 	return true;
 }
 
+bool operator_can_see_heartbeats(void)
+{
+	FOR_EACH_INSTANCE(id, members_in(MEMBER_OPEN)) {
+		const struct process *process = cluster.lives[id]->process;
+
+		if (MAX(process->paused_until, process->io_stalled_until) > world.now)
+			return false;
+	}
+	return true;
+}
+
 void operator_check_status(void)
 {
 	struct cgs_status status;

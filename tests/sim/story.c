@@ -181,8 +181,10 @@ static void tell_story(void *unused)
 	clients_rush(0);
 	story_await("the clients' work, after the faults", are_clients_done);
 	story_await("the backup", operator_is_idle);
-	if (one_in(20))
+	if (one_in(20)) {
+		story_await("the last stall", operator_can_see_heartbeats);
 		operator_check_status();
+	}
 	audit_and_stop();
 	cluster_check();
 	if (operator_restore())

@@ -389,10 +389,12 @@ static void end_in_two_phases(struct work *work, size_t index)
 	char name[32];
 
 	snprintf(name, sizeof(name), "locks %u", model.prepared_count++);
+	FOR_EACH_CLAIM(claim, work)
+		claim->is_preparing = true;
 	bool is_prepared = prepare_transaction(work->client, name);
 
 	FOR_EACH_CLAIM(claim, work)
-		claim->is_prepared = is_prepared;
+		claim_prepare_answered(claim, is_prepared);
 	if (is_prepared) {
 		task_sleep(draw_scaled(MILLISECOND, 500 * MILLISECOND));
 		challenge(work, index);
