@@ -199,10 +199,12 @@ void ring_lease_block(struct ring *ring, struct ring_lease *lease, block_address
 			found = extent;
 	if (found)
 		join_extent(lease, found);
-	/* The last life's order is forgotten, so the head is given the longest way to this one. */
+	/* As if the head had just filled this extent, so that all the free ones lie ahead. */
 	if (found && found != ring->head) {
 		list_remove(&found->link);
-		list_insert_before(&ring->head->link, &found->link);
+		list_insert_after(&ring->head->link, &found->link);
+		ring->head = found;
+		ring->statistics.head_block = found->blocks.blocks;
 	}
 	latch_release(&ring->latch);
 }

@@ -4,7 +4,7 @@
  * there, a new extent is spliced in. A ring that cannot grow overwrites what only snapshots need,
  * and is full when its head reaches an open transaction's undo.
  *
- * The order lives in memory alone: after a start any order will do.
+ * The order lives in memory alone: after a start, the free extents come first in any order.
  */
 #pragma once
 
@@ -65,7 +65,7 @@ void ring_destroy(struct ring *ring);
 MUST_USE struct error *ring_take_block(struct engine *engine, struct ring *ring,
 				       struct ring_lease *lease, struct undo_cursor *cursor);
 
-/* Protects a block that was written before this instance started. */
+/* Protects a block that was written before this instance started. Before any block is taken. */
 void ring_lease_block(struct ring *ring, struct ring_lease *lease, block_address block);
 
 /* Ends the lease of a transaction that ended at `scn`. */

@@ -70,6 +70,21 @@ def test_a_statement_that_fills_the_segment_fails_alone(db):
     assert db.run("update bulky set filler = 'second' where id < 50") == 49
 
 
+def test_after_a_start_the_head_has_all_extents_that_no_prepared_transaction_has(make_cluster):
+    cluster = make_cluster(1, SETTINGS | {"rollback_optimal_size": "2M"})
+    db = cluster.connect(1)
+    db.run("create table pending (n int)")
+    db.run("begin; insert into pending values (1); prepare transaction 'in the first extent'")
+    block_table(db, "bulky", 100)
+    with raises("53100"):
+        rewrite(db, "bulky", 3)
+    cluster.stop(1)
+    cluster.start(1)
+    db = cluster.connect(1)
+    rewrite(db, "bulky", 2)
+    assert ring(db, "extends") == (0,)
+
+
 def test_open_transactions_share_an_extent_and_never_a_block(cluster, db):
     db.run("create table shared (n int)")
     sessions = [cluster.connect(1) for _ in range(4)]
