@@ -7,6 +7,7 @@
 #include "storage/image/image.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/network.h"
+#include "tests/sim/tls.h"
 
 #define MAIN_STACK (8 * MIB)
 #define LONGEST_CHECK (90 * SECOND)
@@ -21,6 +22,7 @@ static void draw_parameters(struct parameters *parameters)
 	require_ok(parameters_set(parameters, "trust_from", "10.0.0.0/8"), "set trust_from");
 	if (one_in(6))
 		text_copy(parameters->log_archive_dest, PARAMETER_TEXT_SIZE, "archive");
+	parameters->interconnect_tls = world.seed % 8 == 0;
 	parameters->port = CLIENT_PORT;
 	parameters->fence_timeout = 2000;
 	parameters->heartbeat_timeout = cluster.size > 8 ? 1500 : DRAW_FROM(400, 600);
@@ -112,6 +114,8 @@ void cluster_init(unsigned size)
 	for (unsigned number = 0; number <= size; number++)
 		cluster.hosts[number] = (struct host){.number = number, .is_on = true};
 	draw_parameters(&cluster.parameters);
+	if (cluster.parameters.interconnect_tls)
+		tls_use_seed();
 	cluster_reshape(one_in(2));
 	cluster.reuses_slots_soon = one_in(3);
 	scheduling.on_death = on_death;

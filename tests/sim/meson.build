@@ -40,6 +40,7 @@ simulator = executable(
     'rare.c',
     'stacks.c',
     'story.c',
+    'tls.c',
     'two_phase.c',
     'workload_bank.c',
     'workload_counters.c',
