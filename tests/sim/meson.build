@@ -13,6 +13,8 @@ wrapped = [
   'slot_claim',
   'slot_peek',
   'slots_read',
+  'stack_map',
+  'stack_unmap',
   'table_finish',
   'table_receive',
 ]
@@ -27,6 +29,7 @@ simulator = executable(
     'claims.c',
     'client.c',
     'cluster.c',
+    'crowded_stacks.c',
     'disk.c',
     'faults.c',
     'invariants.c',
