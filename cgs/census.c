@@ -108,7 +108,7 @@ static struct error *observe_lock(struct census *census, instance_id instance)
 	return NULL;
 }
 
-static struct error *read_first(struct census *census, unsigned count, nanoseconds elapsed)
+static struct error *read_once(struct census *census, unsigned count, nanoseconds elapsed)
 {
 	struct slot *slots = xmalloc(count * sizeof(*slots));
 	struct error *error = slots_read(census->area, 1, count, slots);
@@ -129,6 +129,20 @@ static struct error *read_first(struct census *census, unsigned count, nanosecon
 	}
 	free(slots);
 	return error;
+}
+
+/* A leaver can close its slot and let go between the reading and the test, and has not died. */
+static struct error *read_first(struct census *census, unsigned count, nanoseconds elapsed)
+{
+	for (bool is_stale = true; is_stale; elapsed = 0) {
+		instance_set unlocked = census->unlocked;
+
+		TRY(read_once(census, count, elapsed));
+		is_stale = false;
+		FOR_EACH_INSTANCE(instance, census->unlocked & ~unlocked)
+			is_stale |= !census->slots[instance].record.closed;
+	}
+	return NULL;
 }
 
 struct error *census_read(struct census *census, nanoseconds elapsed)

@@ -1,3 +1,6 @@
+#include <pthread.h>
+
+#include "cgs/census.h"
 #include "cgs/groups.h"
 #include "tests/cgs/rig.h"
 
@@ -48,6 +51,59 @@ static void a_join_a_leave_and_a_death_are_told_apart(void **state)
 	assert_int_equal(rig_status(rig, NULL)->slots[1].state, CGS_STATE_DOWN);
 	assert_false(rig->status.slots[1].closed);
 	assert_true(rig->status.slots[2].closed);
+	rig_destroy(rig);
+}
+
+static struct {
+	struct node *node;
+	const struct file_operations *real;
+} leaver;
+
+static void *leave_outside_any_task(void *node)
+{
+	node_leave(node);
+	return NULL;
+}
+
+static struct error *test_lock_after_a_leave(struct file *file, uint64_t offset, uint64_t size,
+					     bool *held)
+{
+	pthread_t thread;
+
+	if (leaver.node->runtime) {
+		assert_int_equal(pthread_create(&thread, NULL, leave_outside_any_task, leaver.node),
+				 0);
+		pthread_join(thread, NULL);
+	}
+	return leaver.real->test_lock(file, offset, size, held);
+}
+
+static void take_census_across_a_leave(void *argument)
+{
+	struct rig *rig = argument;
+	struct file *image;
+
+	assert_ok(file_open(rig->image_path, FILE_DIRECT, &image));
+	struct file_operations operations = *image->operations;
+	struct census *census =
+		census_create((struct voting_area){image, VOTING_OFFSET}, image, true, SECOND);
+
+	leaver.node = &rig->nodes[1];
+	leaver.real = image->operations;
+	operations.test_lock = test_lock_after_a_leave;
+	image->operations = &operations;
+	assert_ok(census_read(census, 0));
+	assert_true(census_has_left(census, 1));
+	free(census);
+	file_close(image);
+}
+
+static void a_leave_between_reading_a_slot_and_testing_its_lock_is_no_death(void **state)
+{
+	struct rig *rig = rig_create();
+
+	rig_start(rig, SET(1));
+	test_run(rig->observer, take_census_across_a_leave, rig);
 	rig_destroy(rig);
 }
 
@@ -200,6 +256,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(instances_that_start_at_once_form_one_cluster),
 		cmocka_unit_test(a_join_a_leave_and_a_death_are_told_apart),
+		cmocka_unit_test(a_leave_between_reading_a_slot_and_testing_its_lock_is_no_death),
 		cmocka_unit_test(a_cold_start_recovers_all_that_did_not_leave),
 		cmocka_unit_test(the_death_of_the_recoverer_starts_recovery_again),
 		cmocka_unit_test(a_joiner_that_outlives_the_members_starts_cold),

@@ -193,6 +193,8 @@ def test_a_value_block_is_dubious_after_its_writer_died(make_cluster):
     assert on_each(writer, "convert(n, 4)", reading) == {0}
     assert on_each(reader, "request(n, 4)", reading) == {0}
     assert on_each(writer, "release(n)", finished) == {0}
+    # A release waits for no answer. This call follows it on every link, and does.
+    writer.run("select * from gv$instance")
     masters = dict(keeper.run("select split_part(resource_name, ':', 2)::int, master_node"
                               " from v$dlm_ress where resource_name like 'UL:%'"))
     assert {masters[n] for n in range(1, 21)} == {masters[n] for n in range(41, 61)} == {1, 2, 3}
