@@ -80,6 +80,7 @@ static void require_excuse(const struct life *life, const char *reason)
 	bool excused = (life->had_io_errors && strstr(reason, "Input/output error")) ||
 		       (cluster.was_full && strstr(reason, "No space left")) ||
 		       (life->state == MEMBER_STARTING && strstr(reason, "already running")) ||
+		       (fault_count(FAULT_FENCE_AGENT) && strstr(reason, "a vote or a fence")) ||
 		       (cluster.was_disturbed &&
 			mentions(reason, of_membership, ARRAY_SIZE(of_membership)));
 
