@@ -76,8 +76,16 @@ static struct error *recover(struct smon *smon)
 	return smon->recovered ? smon->recovered(smon->context) : NULL;
 }
 
+static void report_failure(struct error *error, const char *work)
+{
+	if (task_pending_interrupt())
+		error_free(error);
+	else
+		log_and_free(error, "SMON could not %s", work);
+}
+
 /* Shrinking lags by an interval, so that a ring is not cut back between two bursts of work. */
-static struct error *shrink_rollback_segments(struct smon *smon)
+static struct error *tend_rollback_segments(struct smon *smon)
 {
 	struct rollback_segment *segment;
 	scn_t scn = smon->shrink_scn;
@@ -86,6 +94,7 @@ static struct error *shrink_rollback_segments(struct smon *smon)
 		return NULL;
 	smon->next_shrink = deadline_after(SHRINK_INTERVAL);
 	smon->shrink_scn = horizon_get_trailing(smon->engine);
+	report_failure(keeper_finish_dead(smon->engine), "repeat a failed rollback");
 	for (unsigned i = 0; (segment = rollback_segment_at(smon->engine, i)); i++)
 		TRY(ring_shrink(smon->engine, &segment->ring, scn));
 	return NULL;
@@ -96,14 +105,6 @@ static struct wait next_tick(void)
 	return (struct wait){.event = WAIT_SMON_TIMER,
 			     .deadline = deadline_after(SMON_INTERVAL),
 			     .interruptible = true};
-}
-
-static void report_failure(struct error *error, const char *work)
-{
-	if (task_pending_interrupt())
-		error_free(error);
-	else
-		log_and_free(error, "SMON could not %s", work);
 }
 
 static void run_monitor(void *argument)
@@ -132,7 +133,7 @@ static void run_monitor(void *argument)
 			report_failure(recover(smon), "finish recovery");
 		report_failure(allocator_publish_notes(smon->engine, horizon_get(smon->engine)),
 			       "record free space");
-		report_failure(shrink_rollback_segments(smon), "shrink a rollback segment");
+		report_failure(tend_rollback_segments(smon), "shrink a rollback segment");
 	}
 }
 

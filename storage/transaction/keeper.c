@@ -14,6 +14,7 @@ struct kept {
 	struct lock_group locks;
 	struct rollback_segment *segment; /* NULL if only the locks are kept */
 	struct ring_lease lease;
+	bool is_dead; /* never prepared: its rollback failed */
 };
 
 struct keeper {
@@ -48,14 +49,29 @@ static void keep(struct keeper *keeper, struct kept *kept)
 	latch_release(&keeper->latch);
 }
 
-void keeper_take(struct transaction *transaction)
+static struct kept *take_slot_and_undo(struct transaction *transaction)
 {
 	struct kept *kept = new_kept(transaction->engine, transaction->xid);
 
-	enqueue_move_all(transaction->locks, &kept->locks);
 	kept->segment = transaction->segment;
 	kept->lease = transaction->lease;
 	transaction->lease = (struct ring_lease){0};
+	return kept;
+}
+
+void keeper_take_dead(struct transaction *transaction)
+{
+	struct kept *kept = take_slot_and_undo(transaction);
+
+	kept->is_dead = true;
+	keep(transaction->engine->keeper, kept);
+}
+
+void keeper_take(struct transaction *transaction)
+{
+	struct kept *kept = take_slot_and_undo(transaction);
+
+	enqueue_move_all(transaction->locks, &kept->locks);
 	keep(transaction->engine->keeper, kept);
 }
 
@@ -135,7 +151,7 @@ static struct error *review(struct engine *engine, struct xid xid)
 	return NULL;
 }
 
-struct error *keeper_review(struct engine *engine)
+static struct error *review_all(struct engine *engine, bool dead)
 {
 	struct keeper *keeper = engine->keeper;
 	struct bytes xids = {0};
@@ -143,12 +159,23 @@ struct error *keeper_review(struct engine *engine)
 
 	latch_acquire(&keeper->latch);
 	LIST_FOR_EACH(kept, &keeper->kept, struct kept, link)
-		bytes_append(&xids, &kept->xid, sizeof(kept->xid));
+		if (kept->is_dead == dead)
+			bytes_append(&xids, &kept->xid, sizeof(kept->xid));
 	latch_release(&keeper->latch);
 	for (size_t i = 0; !error && i < xids.size / sizeof(struct xid); i++)
 		error = review(engine, ((const struct xid *)xids.data)[i]);
 	bytes_destroy(&xids);
 	return error;
+}
+
+struct error *keeper_review(struct engine *engine)
+{
+	return review_all(engine, false);
+}
+
+struct error *keeper_finish_dead(struct engine *engine)
+{
+	return review_all(engine, true);
 }
 
 /* The transaction is decided, so our failing disk is no concern of the caller's. */

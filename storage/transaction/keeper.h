@@ -36,6 +36,10 @@ MUST_USE struct error *keeper_open(struct engine *engine);
 /* Takes over the locks, the slot and the undo of a transaction that has just been prepared. */
 void keeper_take(struct transaction *transaction);
 
+/* Takes over the slot and the undo of one whose rollback failed, until the second call succeeds. */
+void keeper_take_dead(struct transaction *transaction);
+MUST_USE struct error *keeper_finish_dead(struct engine *engine);
+
 /* Lets go of the transactions that are no longer prepared. */
 MUST_USE struct error *keeper_review(struct engine *engine);
 MUST_USE struct error *keeper_review_everywhere(struct engine *engine);

@@ -6,6 +6,7 @@
 #include "storage/heap/revert.h"
 #include "storage/space/allocator.h"
 #include "storage/transaction/dead.h"
+#include "storage/transaction/keeper.h"
 #include "storage/transaction/reports.h"
 #include "storage/transaction/state.h"
 #include "storage/undo/table.h"
@@ -179,8 +180,9 @@ struct error *transaction_rollback(struct transaction *transaction)
 	if (!error)
 		error = end_slot(transaction, &scn);
 	if (error) {
-		/* It is now dead. Its slot and its undo stay taken until this instance restarts. */
+		/* It is now dead. Its slot and its undo stay taken until SMON has finished it. */
 		slot_mark_ending(transaction->segment, transaction->xid);
+		keeper_take_dead(transaction);
 		transaction_forget(transaction);
 		return error;
 	}

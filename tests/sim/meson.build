@@ -75,6 +75,7 @@ if sanitizer != 'thread'
       'control_errors': '--seeds 1..20 --rounds 5 --faults control-error',
       'read_errors': '--seeds 1..30 --rounds 5 --faults read-error,kill',
       'failed_reviews': '--seeds 1..30 --rounds 10 --faults read-error --workloads mixed',
+      'failed_rollbacks': '--seeds 1..30 --rounds 10 --faults read-error --workloads undo,queue',
       'false_alarms': '--seeds 1..30 --rounds 5 --faults none --workloads mixed',
     }
     test('sim_mutations', find_program('../../scripts/mutate'), args: '--check', suite: 'sim')
