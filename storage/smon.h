@@ -1,7 +1,7 @@
 /*
- * SMON, the system monitor, rolls back what dead instances left open, lets go of finished prepared
- * transactions, publishes free space and shrinks rollback segments. A second task reports the
- * horizon, which must not stand still during a long rollback.
+ * SMON, the system monitor, rolls back what dead instances left open, repeats failed rollbacks,
+ * lets go of finished prepared transactions, publishes free space and shrinks rollback segments. A
+ * second task reports the horizon, which must not stand still during a long rollback.
  */
 #pragma once
 

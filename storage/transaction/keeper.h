@@ -2,6 +2,8 @@
  * What this instance keeps for prepared transactions: their locks, and, if it is their home, their
  * slots and their undo. Whoever finishes one asks every keeper to look again. So does each
  * reconfiguration, in case the finisher died first.
+ *
+ * It also keeps the slot and the undo of a transaction whose rollback failed, for SMON to finish.
  */
 #pragma once
 
