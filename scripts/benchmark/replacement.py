@@ -4,6 +4,7 @@ Each row fills a block, so the trace names the blocks that the server is asked f
 for its index and its dictionary out of the same cache. LRU is given those for nothing.
 """
 
+import functools
 import itertools
 import random
 from collections import OrderedDict
@@ -54,6 +55,7 @@ def hit_ratio(server: Server, touch_time: int) -> float:
         return percent_of_hits(value(cursor, reads) - before)
 
 
+@functools.cache
 def lru_hit_ratio() -> float:
     """Returns the same for a model of LRU with as many buffers."""
     cache: OrderedDict[int, None] = OrderedDict()
