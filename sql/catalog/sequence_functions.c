@@ -77,15 +77,16 @@ static struct error *next_value(const struct call *call, struct value *result)
 static struct error *current_value(const struct call *call, struct value *result)
 {
 	struct sql_session *session = session_of(call);
+	struct object *sequence;
 	uint32_t id;
 
 	TRY(sequence_argument(call, &id));
-	TRY(check_is_sequence(session->edition, id));
+	TRY(sequence_find(session->edition, id, &sequence));
 	const struct drawn_value *drawn = find_drawn(&session->drawn, id);
 	if (!drawn)
 		return error_new("55000",
 				 "currval of sequence \"%s\" is not yet defined in this session",
-				 edition_find_id(session->edition, id)->name);
+				 sequence->relation.name);
 	*result = value_integer(drawn->value);
 	return NULL;
 }

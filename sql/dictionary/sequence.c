@@ -285,7 +285,7 @@ static struct error *refill(struct sequences *sequences, uint32_t sid, const str
 	return NULL;
 }
 
-struct error *check_is_sequence(const struct edition *edition, uint32_t id)
+struct error *sequence_find(const struct edition *edition, uint32_t id, struct object **sequence)
 {
 	const struct entry *entry = edition_find_id(edition, id);
 
@@ -293,6 +293,7 @@ struct error *check_is_sequence(const struct edition *edition, uint32_t id)
 		return error_new("42P01", "there is no sequence with OID %u", id);
 	if (entry->object->relation.kind != RELATION_SEQUENCE)
 		return error_new("42809", "\"%s\" is not a sequence", entry->name);
+	*sequence = entry->object;
 	return NULL;
 }
 
@@ -304,9 +305,9 @@ static struct error *lock_sequence(struct dictionary *dictionary, struct lock_gr
 
 	TRY(enqueue_acquire(locks, SEQUENCE_LOCK(id), mode, NULL));
 	TRY(dictionary_refresh(dictionary, locks->sid, &edition));
-	struct error *error = check_is_sequence(edition, id);
+	struct error *error = sequence_find(edition, id, object);
 	if (!error)
-		*object = object_retain(edition_find_object(edition, id));
+		object_retain(*object);
 	edition_release(edition);
 	return error;
 }

@@ -41,8 +41,9 @@ MUST_USE struct error *counter_continue_after(struct dictionary *dictionary,
 MUST_USE struct error *counter_drop(struct dictionary *dictionary, struct transaction *transaction,
 				    const Stored__Sequence *sequence, struct arena *arena);
 
-/* Fails with 42P01 or 42809. */
-MUST_USE struct error *check_is_sequence(const struct edition *edition, uint32_t id);
+/* Takes no reference. Fails with 42P01 or 42809. */
+MUST_USE struct error *sequence_find(const struct edition *edition, uint32_t id,
+				     struct object **sequence);
 /* The table with the column that owns the sequence, or NULL. */
 const struct object *sequence_owner(const struct edition *edition, uint32_t sequence,
 				    size_t *column);
