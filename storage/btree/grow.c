@@ -164,14 +164,18 @@ struct error *grow_split(struct engine *engine, const struct btree *tree, block_
 {
 	struct block_source source = {.segment = tree->segment};
 	struct split split = {.fresh_count = address == btree_root(tree) ? 2 : 1};
+	struct error *error = NULL;
+	unsigned taken = 0;
 	unsigned level = 0;
 
-	for (unsigned i = 0; i < split.fresh_count; i++)
-		TRY(allocator_take(engine, source, &split.addresses[i]));
-	struct error *error = split_pinned(engine, tree, address, incoming, &split, &level);
-
+	while (!error && taken < split.fresh_count) {
+		error = allocator_take(engine, source, &split.addresses[taken]);
+		taken += !error;
+	}
+	if (!error)
+		error = split_pinned(engine, tree, address, incoming, &split, &level);
 	if (!split.separator.entry.child) {
-		for (unsigned i = 0; i < split.fresh_count; i++)
+		for (unsigned i = 0; i < taken; i++)
 			allocator_note_room(engine, tree->segment, split.addresses[i], SCN_NONE);
 		return error;
 	}
