@@ -74,13 +74,13 @@ static bool mentions(const char *text, const char *const *phrases, size_t count)
 /* An instance may give up only for a reason that a fault has really given it. */
 static void require_excuse(const struct life *life, const char *reason)
 {
+	static const char of_fencing[] = "waiting for a vote or a fence";
 	static const char *const of_membership[] = {"evicted", "node monitor",
-						    "has not answered a heartbeat",
-						    "waiting for a vote or a fence"};
+						    "has not answered a heartbeat", of_fencing};
 	bool excused = (life->had_io_errors && strstr(reason, "Input/output error")) ||
 		       (cluster.was_full && strstr(reason, "No space left")) ||
 		       (life->state == MEMBER_STARTING && strstr(reason, "already running")) ||
-		       (fault_count(FAULT_FENCE_AGENT) && strstr(reason, "a vote or a fence")) ||
+		       (fault_count(FAULT_FENCE_AGENT) && strstr(reason, of_fencing)) ||
 		       (cluster.was_disturbed &&
 			mentions(reason, of_membership, ARRAY_SIZE(of_membership)));
 
