@@ -17,6 +17,13 @@ nanoseconds time_now(void);
 nanoseconds time_recent(void);
 /* time_now() + span, or NO_DEADLINE if that overflows. */
 nanoseconds deadline_after(nanoseconds span);
+
+/* For background work that has failed: how long to wait, given the last such pause or 0. */
+static inline nanoseconds next_pause(nanoseconds last)
+{
+	return last ? MIN(2 * last, 60 * SECOND) : 200 * MILLISECOND;
+}
+
 /* Microseconds since 1970 UTC. It can jump, and differs between hosts. */
 int64_t time_wall(void);
 

@@ -195,7 +195,7 @@ static struct error *assemble(struct instance *instance, const struct instance_o
 	TRY(blocks_create(instance->image, &instance->blocks));
 	TRY(sessions_create(instance->cgs, &instance->service.sessions));
 	instance->fusion = cachefusion_create(instance->cgs, instance->dlm, instance->blocks);
-	instance->engine = engine_create(runtime, instance->cgs, instance->dlm, instance->blocks);
+	instance->engine = engine_create(instance->cgs, instance->dlm, instance->blocks);
 	instance->sql = sql_create(runtime, instance->dlm, instance->engine);
 	instance->service.sql = instance->sql;
 	sql_set_cluster(instance->sql, &cluster);

@@ -14,8 +14,7 @@
 #include "storage/transaction/reports.h"
 #include "storage/undo/server.h"
 
-struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dlm *dlm,
-			     struct blocks *blocks)
+struct engine *engine_create(struct cgs *cgs, struct dlm *dlm, struct blocks *blocks)
 {
 	struct engine *engine = NEW(struct engine);
 
@@ -35,11 +34,21 @@ struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dl
 	return engine;
 }
 
+/* A rollback that a corrupt block holds up is no reason to keep the other tables closed. */
+static struct error *despite_damage(struct error *error)
+{
+	if (!may_go_on(error))
+		return error;
+	log_and_free(error, "a rollback is left unfinished");
+	return NULL;
+}
+
 struct error *engine_open(struct engine *engine)
 {
-	TRY(dead_transactions_sweep(engine, instance_bit(engine->self)));
+	TRY(despite_damage(dead_transactions_sweep(engine, instance_bit(engine->self))));
 	TRY(rollback_segments_open(engine));
 	TRY(keeper_open(engine));
+	TRY(despite_damage(keeper_review(engine)));
 	smon_start(engine->smon);
 	return NULL;
 }
@@ -69,7 +78,7 @@ void engine_destroy(struct engine *engine)
 
 struct error *engine_check(struct engine *engine)
 {
-	TRY(dead_transactions_drain(engine));
+	TRY(dead_transactions_drain(engine, NO_SEGMENTS));
 	return segments_check(engine);
 }
 

@@ -16,11 +16,9 @@
 struct cgs;
 struct dlm;
 struct engine;
-struct runtime;
 
 /* Registers services, hooks and views. Call it before the instance joins the cluster. */
-struct engine *engine_create(struct runtime *runtime, struct cgs *cgs, struct dlm *dlm,
-			     struct blocks *blocks);
+struct engine *engine_create(struct cgs *cgs, struct dlm *dlm, struct blocks *blocks);
 
 /*
  * After the join: lays out a new image, rolls back what this instance's last life left open,
@@ -37,10 +35,9 @@ struct blocks *engine_blocks(const struct engine *engine);
 
 /*
  * After each reconfiguration in which this instance is the recoverer, SMON calls `hook` once dead
- * transactions are rolled back. The hook may wait.
+ * transactions are rolled back, as far as corrupt blocks allow.
  */
-void engine_on_recovered(struct engine *engine, struct error *(*hook)(void *context),
-			 void *context);
+void engine_on_recovered(struct engine *engine, void (*hook)(void *context), void *context);
 
 /*
  * Roots are the few durable words from which the dictionary is found; 0 in a new image. Setting

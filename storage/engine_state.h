@@ -62,6 +62,12 @@ static inline scn_t change_close(struct change *change, struct buffer *buffer)
 	return scn;
 }
 
+/* For a loop over independent pieces of work: a corrupt block costs only its own piece. */
+static inline bool may_go_on(const struct error *error)
+{
+	return !error || error_is(error, "XX001");
+}
+
 NEW_ERROR static inline struct error *corrupt_block(struct block_ref ref, const char *fault)
 {
 	return error_new("XX001", "block %u of object %u is corrupt: %s", ref.address, ref.object,

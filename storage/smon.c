@@ -11,41 +11,52 @@
 
 #define SMON_INTERVAL (200 * MILLISECOND)
 #define SHRINK_INTERVAL (2 * SECOND)
+#define ON_REQUEST NO_DEADLINE
 #define TURNS_PER_REPEAT 10
+
+enum chore {
+	REVIEW,
+	RECOVER,
+	REPEAT_ROLLBACKS,
+	PUBLISH_SPACE,
+	SHRINK,
+	CHORE_COUNT
+};
 
 struct smon {
 	struct engine *engine;
-	struct error *(*recovered)(void *context);
+	void (*recovered)(void *context);
 	void *context;
 	struct task *monitor;
 	struct task *reporter;
-	nanoseconds next_shrink;
 	scn_t shrink_scn;
 
 	struct latch latch;
 	struct wait_queue wake;
-	bool must_review;
-	bool is_recoverer; /* of any reconfiguration since SMON last looked */
+	unsigned requested; /* a bit for each chore */
 };
+
+static void request(struct smon *smon, enum chore chore)
+{
+	latch_acquire(&smon->latch);
+	smon->requested |= 1U << chore;
+	wake_all(&smon->wake);
+	latch_release(&smon->latch);
+}
 
 static struct error *on_reconfigured(void *context, const struct cgs_reconfiguration *change)
 {
 	struct smon *smon = context;
 
-	latch_acquire(&smon->latch);
-	smon->must_review = true;
-	smon->is_recoverer |= change->recoverer == smon->engine->self;
-	wake_all(&smon->wake);
-	latch_release(&smon->latch);
+	request(smon, REVIEW);
+	if (change->recoverer == smon->engine->self)
+		request(smon, RECOVER);
 	return NULL;
 }
 
 void smon_request_review(struct smon *smon)
 {
-	latch_acquire(&smon->latch);
-	smon->must_review = true;
-	wake_all(&smon->wake);
-	latch_release(&smon->latch);
+	request(smon, REVIEW);
 }
 
 struct smon *smon_create(struct engine *engine)
@@ -58,10 +69,15 @@ struct smon *smon_create(struct engine *engine)
 	return smon;
 }
 
-void engine_on_recovered(struct engine *engine, struct error *(*hook)(void *context), void *context)
+void engine_on_recovered(struct engine *engine, void (*hook)(void *context), void *context)
 {
 	engine->smon->recovered = hook;
 	engine->smon->context = context;
+}
+
+static struct error *review(struct smon *smon)
+{
+	return keeper_review(smon->engine);
 }
 
 /* Members that are just starting roll back their own dead transactions. */
@@ -71,33 +87,65 @@ static struct error *recover(struct smon *smon)
 	struct cgs_membership membership;
 
 	TRY(cgs_wait_stable(engine->cgs, 0, &membership));
-	TRY(dead_transactions_sweep(engine, ~membership.members));
-	cgs_note_rolled_back(engine->cgs);
-	return smon->recovered ? smon->recovered(smon->context) : NULL;
+	struct error *error = dead_transactions_sweep(engine, ~membership.members);
+
+	if (!error)
+		cgs_note_rolled_back(engine->cgs);
+	if (may_go_on(error) && smon->recovered)
+		smon->recovered(smon->context);
+	return error;
 }
 
-static void report_failure(struct error *error, const char *work)
+static struct error *repeat_rollbacks(struct smon *smon)
 {
-	if (task_pending_interrupt())
-		error_free(error);
-	else
-		log_and_free(error, "SMON could not %s", work);
+	return keeper_finish_dead(smon->engine);
+}
+
+static struct error *publish_space(struct smon *smon)
+{
+	return allocator_publish_notes(smon->engine, horizon_get(smon->engine));
 }
 
 /* Shrinking lags by an interval, so that a ring is not cut back between two bursts of work. */
-static struct error *tend_rollback_segments(struct smon *smon)
+static struct error *shrink(struct smon *smon)
 {
 	struct rollback_segment *segment;
 	scn_t scn = smon->shrink_scn;
 
-	if (time_now() < smon->next_shrink)
-		return NULL;
-	smon->next_shrink = deadline_after(SHRINK_INTERVAL);
 	smon->shrink_scn = horizon_get_trailing(smon->engine);
-	report_failure(keeper_finish_dead(smon->engine), "repeat a failed rollback");
 	for (unsigned i = 0; (segment = rollback_segment_at(smon->engine, i)); i++)
 		TRY(ring_shrink(smon->engine, &segment->ring, scn));
 	return NULL;
+}
+
+static const struct {
+	struct error *(*run)(struct smon *smon);
+	const char *work;
+	nanoseconds interval;
+} chores[CHORE_COUNT] = {
+	[REVIEW] = {review, "review prepared transactions", ON_REQUEST},
+	[RECOVER] = {recover, "finish recovery", ON_REQUEST},
+	[REPEAT_ROLLBACKS] = {repeat_rollbacks, "repeat a failed rollback", SMON_INTERVAL},
+	[PUBLISH_SPACE] = {publish_space, "record free space", SMON_INTERVAL},
+	[SHRINK] = {shrink, "shrink a rollback segment", SHRINK_INTERVAL},
+};
+
+struct schedule {
+	nanoseconds due;
+	nanoseconds pause; /* after the last try, if that failed; or 0 */
+};
+
+/* A chore that fails is repeated, ever more seldom, until it succeeds. */
+static void do_chore(struct smon *smon, enum chore chore, struct schedule *schedule)
+{
+	struct error *error = chores[chore].run(smon);
+
+	schedule->pause = error ? next_pause(schedule->pause) : 0;
+	schedule->due = deadline_after(error ? schedule->pause : chores[chore].interval);
+	if (task_pending_interrupt())
+		error_free(error);
+	else
+		log_and_free(error, "SMON could not %s", chores[chore].work);
 }
 
 static struct wait next_tick(void)
@@ -107,33 +155,33 @@ static struct wait next_tick(void)
 			     .interruptible = true};
 }
 
+static unsigned await_requests(struct smon *smon)
+{
+	struct wait tick = next_tick();
+
+	latch_acquire(&smon->latch);
+	if (!smon->requested)
+		wait_for(&smon->wake, &smon->latch, &tick);
+	unsigned requested = smon->requested;
+
+	smon->requested = 0;
+	latch_release(&smon->latch);
+	return requested;
+}
+
 static void run_monitor(void *argument)
 {
+	struct schedule schedules[CHORE_COUNT] = {0};
 	struct smon *smon = argument;
-	bool is_review_owed = false; /* a finished transaction may still have its locks */
 
+	for (enum chore chore = 0; chore < CHORE_COUNT; chore++)
+		schedules[chore].due = chores[chore].interval == ON_REQUEST ? NO_DEADLINE : 0;
 	while (!task_pending_interrupt()) {
-		struct wait tick = next_tick();
+		unsigned requested = await_requests(smon);
 
-		latch_acquire(&smon->latch);
-		if (!smon->must_review)
-			wait_for(&smon->wake, &smon->latch, &tick);
-		bool must_review = smon->must_review;
-		bool is_recoverer = smon->is_recoverer;
-
-		smon->must_review = smon->is_recoverer = false;
-		latch_release(&smon->latch);
-		if (must_review || is_review_owed) {
-			struct error *error = keeper_review(smon->engine);
-
-			is_review_owed = error != NULL;
-			report_failure(error, "review prepared transactions");
-		}
-		if (is_recoverer)
-			report_failure(recover(smon), "finish recovery");
-		report_failure(allocator_publish_notes(smon->engine, horizon_get(smon->engine)),
-			       "record free space");
-		report_failure(tend_rollback_segments(smon), "shrink a rollback segment");
+		for (enum chore chore = 0; chore < CHORE_COUNT; chore++)
+			if (requested & 1U << chore || time_now() >= schedules[chore].due)
+				do_chore(smon, chore, &schedules[chore]);
 	}
 }
 

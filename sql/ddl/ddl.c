@@ -180,7 +180,8 @@ static struct error *prepare_commit(struct ddl *ddl, const struct ddl_kind *kind
 
 static void drop_segment(struct ddl *ddl, struct segment segment)
 {
-	struct error *error = segment_drop(ddl->dictionary->engine, segment);
+	struct error *error =
+		segments_drop(ddl->dictionary->engine, (struct segment_set){&segment, 1});
 
 	if (error)
 		sweeper_wake(ddl->session->sql->sweeper);

@@ -6,12 +6,13 @@
 #include "sql/dictionary/dictionary.h"
 #include "storage/engine.h"
 
-#define RETRY_INTERVAL SECOND
+#define BUSY_PAUSE SECOND
 
 struct sweeper {
 	struct dictionary *dictionary;
 	struct task *task;
 	nanoseconds retry; /* when to try again, or 0 */
+	nanoseconds pause; /* between the last try and that */
 	struct latch latch;
 	struct wait_queue changed;
 	bool wanted;
@@ -43,18 +44,23 @@ static struct error *drop_orphans(struct dictionary *dictionary, struct edition 
 {
 	struct segment *segments;
 	size_t count;
+	size_t orphans = 0;
 
 	TRY(dictionary_refresh(dictionary, 0, edition));
 	TRY(segment_list(dictionary->engine, arena, &segments, &count));
 	for (size_t i = 0; i < count; i++) {
 		task_yield_if_long();
-		if (is_named(dictionary, *edition, segments[i]))
-			continue;
-		TRY(segment_drop(dictionary->engine, segments[i]));
-		stat_add(STAT_SEGMENTS_SWEPT, 1);
+		if (!is_named(dictionary, *edition, segments[i]))
+			segments[orphans++] = segments[i];
+	}
+	if (!orphans)
+		return NULL;
+	/* All at once, for corrupt blocks in several of them may hold up one rollback. */
+	TRY(segments_drop(dictionary->engine, (struct segment_set){segments, orphans}));
+	stat_add(STAT_SEGMENTS_SWEPT, orphans);
+	for (size_t i = 0; i < orphans; i++)
 		log_info("dropped segment %u, left behind by DDL that did not finish",
 			 segments[i].object);
-	}
 	return NULL;
 }
 
@@ -97,11 +103,12 @@ static nanoseconds try_sweep(struct sweeper *sweeper)
 	struct error *error = sweep(sweeper->dictionary);
 	bool is_busy = error_is(error, "55P03");
 
+	sweeper->pause = !error ? 0 : is_busy ? BUSY_PAUSE : next_pause(sweeper->pause);
 	if (is_busy || task_pending_interrupt() != INTERRUPT_NONE)
 		error_free(error);
 	else
-		log_and_free(error, "could not look for orphan segments");
-	return is_busy ? deadline_after(RETRY_INTERVAL) : 0;
+		log_and_free(error, "could not drop orphan segments");
+	return sweeper->pause ? deadline_after(sweeper->pause) : 0;
 }
 
 static void run_sweeper(void *argument)
@@ -112,10 +119,9 @@ static void run_sweeper(void *argument)
 		sweeper->retry = try_sweep(sweeper);
 }
 
-static struct error *after_recovery(void *sweeper)
+static void after_recovery(void *sweeper)
 {
 	sweeper_wake(sweeper);
-	return NULL;
 }
 
 struct sweeper *sweeper_create(struct dictionary *dictionary)

@@ -1,6 +1,6 @@
 /*
  * Drops the segments that the dictionary does not name. DDL leaves such orphans when its instance
- * dies before its commit, or between its commit and its drops.
+ * dies before its commit, or between its commit and its drops, and when a drop fails.
  */
 #pragma once
 

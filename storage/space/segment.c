@@ -1,6 +1,7 @@
 #include "storage/space/segment_header.h"
 
 #include "cgs/cgs.h"
+#include "common/task.h"
 #include "storage/space/allocator.h"
 #include "storage/space/map.h"
 #include "storage/space/root.h"
@@ -143,15 +144,26 @@ void segments_register(struct engine *engine)
 	cgs_on_call(engine->cgs, CGS_SERVICE_SPACE_PURGE, serve_purge, engine);
 }
 
-struct error *segment_drop(struct engine *engine, struct segment segment)
+static struct error *purge_and_free(struct engine *engine, struct segment segment)
 {
 	uint8_t request[sizeof(segment.object)];
 
-	/* A dead transaction has lost its table locks, but its rollback still needs the blocks. */
-	TRY(dead_transactions_drain(engine));
 	store_le32(request, segment.object);
 	TRY(engine_call_all(engine, CGS_SERVICE_SPACE_PURGE, slice_of(request, sizeof(request))));
 	return map_free(engine, segment);
+}
+
+struct error *segments_drop(struct engine *engine, struct segment_set doomed)
+{
+	struct error *error = NULL;
+
+	/* A dead transaction has lost its table locks, but its rollback still needs the blocks. */
+	TRY(dead_transactions_drain(engine, doomed));
+	for (size_t i = 0; may_go_on(error) && i < doomed.count; i++) {
+		error = error_first(purge_and_free(engine, doomed.segments[i]), error);
+		task_yield_if_long();
+	}
+	return error;
 }
 
 static struct error *collect_segment(void *context, block_address first, struct unit unit)

@@ -16,6 +16,13 @@ struct segment {
 	block_address header;
 };
 
+struct segment_set {
+	const struct segment *segments;
+	size_t count;
+};
+
+#define NO_SEGMENTS ((struct segment_set){0})
+
 struct extent {
 	block_address first;
 	uint32_t blocks;
@@ -24,8 +31,11 @@ struct extent {
 /* An empty segment is an empty heap. It is durable with this instance's next commit. */
 MUST_USE struct error *segment_create(struct engine *engine, struct segment *segment);
 
-/* Takes the segment out of every cache and frees its space. Harmless if it is already gone. */
-MUST_USE struct error *segment_drop(struct engine *engine, struct segment segment);
+/*
+ * Takes the segments out of every cache and frees their space. Harmless for one that is already
+ * gone. Fails while a corrupt block of any other segment keeps a dead transaction from ending.
+ */
+MUST_USE struct error *segments_drop(struct engine *engine, struct segment_set doomed);
 
 /* All segments that segment_create made and that still exist. */
 MUST_USE struct error *segment_list(struct engine *engine, struct arena *arena,

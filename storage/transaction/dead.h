@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "storage/space/segment.h"
 #include "storage/undo/format.h"
 
 void dead_transactions_register(struct engine *engine);
@@ -18,5 +19,8 @@ MUST_USE struct error *transaction_finish_if_dead(struct engine *engine, struct 
 /* Rolls back all dead transactions in the rollback segments of these instances. */
 MUST_USE struct error *dead_transactions_sweep(struct engine *engine, instance_set homes);
 
-/* On return, no transaction that was dead at the call will touch a block again. */
-MUST_USE struct error *dead_transactions_drain(struct engine *engine);
+/*
+ * On success, no transaction that was dead at the call will touch a block again. Corrupt blocks of
+ * the `doomed` segments are passed over, so nobody may ever read those segments afterwards.
+ */
+MUST_USE struct error *dead_transactions_drain(struct engine *engine, struct segment_set doomed);

@@ -14,7 +14,7 @@ struct kept {
 	struct lock_group locks;
 	struct rollback_segment *segment; /* NULL if only the locks are kept */
 	struct ring_lease lease;
-	bool is_dead; /* never prepared: its rollback failed */
+	bool is_dead; /* its rollback has failed, and it has no locks */
 };
 
 struct keeper {
@@ -111,7 +111,7 @@ struct error *keeper_open(struct engine *engine)
 			TRY(error);
 		}
 	}
-	return keeper_review(engine);
+	return NULL;
 }
 
 static struct kept *take_out(struct keeper *keeper, struct xid xid)
@@ -128,6 +128,38 @@ static struct kept *take_out(struct keeper *keeper, struct xid xid)
 	return found;
 }
 
+/*
+ * A drop takes a transaction that has its TX lock for alive, and so for one that still locks its
+ * tables. The test of that lock returns only when its master has heard of the release.
+ */
+static void give_up_locks(struct kept *kept)
+{
+	struct resource_name own = xid_resource("TX", kept->xid);
+
+	if (enqueue_release(&kept->locks, own))
+		error_free(enqueue_await(&kept->locks, own, LOCK_PR,
+					 &(struct enqueue_wait){.no_wait = true}));
+	enqueue_release_all(&kept->locks);
+}
+
+/* If this fails the transaction is left dead, like one whose session could not roll it back. */
+static struct error *roll_back(struct engine *engine, struct xid xid)
+{
+	struct error *error = dead_transaction_roll_back(engine, xid);
+	struct list dead;
+
+	list_init(&dead);
+	for (struct kept *kept; error && (kept = take_out(engine->keeper, xid));)
+		list_push_back(&dead, &kept->link);
+	LIST_FOR_EACH_SAFE(kept, &dead, struct kept, link) {
+		list_remove(&kept->link);
+		give_up_locks(kept);
+		kept->is_dead = true;
+		keep(engine->keeper, kept);
+	}
+	return error;
+}
+
 static struct error *review(struct engine *engine, struct xid xid)
 {
 	struct transaction_table table;
@@ -140,7 +172,7 @@ static struct error *review(struct engine *engine, struct xid xid)
 		return NULL;
 	/* Open again means that its rollback has begun. */
 	if (slot.sequence == xid.sequence && slot.state == TRANSACTION_OPEN)
-		TRY(dead_transaction_roll_back(engine, xid));
+		TRY(roll_back(engine, xid));
 	TRY(outcome_find(engine, xid, SCN_INFINITE, &outcome));
 	for (struct kept *kept; (kept = take_out(engine->keeper, xid)); free_kept(kept)) {
 		if (!kept->segment)
@@ -162,8 +194,8 @@ static struct error *review_all(struct engine *engine, bool dead)
 		if (kept->is_dead == dead)
 			bytes_append(&xids, &kept->xid, sizeof(kept->xid));
 	latch_release(&keeper->latch);
-	for (size_t i = 0; !error && i < xids.size / sizeof(struct xid); i++)
-		error = review(engine, ((const struct xid *)xids.data)[i]);
+	for (size_t i = 0; may_go_on(error) && i < xids.size / sizeof(struct xid); i++)
+		error = error_first(review(engine, ((const struct xid *)xids.data)[i]), error);
 	bytes_destroy(&xids);
 	return error;
 }

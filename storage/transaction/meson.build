@@ -5,6 +5,7 @@ storage_sources += files(
   'list.c',
   'prepared.c',
   'reports.c',
+  'rollback.c',
   'transaction.c',
   'undo_log.c',
 )

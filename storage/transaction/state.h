@@ -94,8 +94,3 @@ MUST_USE struct error *transaction_wait_for(struct transaction *transaction, str
 MUST_USE struct error *transaction_wait_for_any(struct transaction *transaction,
 						const struct xid *others, size_t count,
 						bool no_wait);
-
-/* Undoes, newest first, the changes after `point`, and leaves `newest` at the last that stays. */
-MUST_USE struct error *undo_roll_back(struct engine *engine, struct xid xid,
-				      struct undo_address *newest, savepoint point,
-				      bool interruptible);

@@ -8,6 +8,7 @@
 #include "storage/transaction/dead.h"
 #include "storage/transaction/keeper.h"
 #include "storage/transaction/reports.h"
+#include "storage/transaction/rollback.h"
 #include "storage/transaction/state.h"
 #include "storage/undo/table.h"
 
@@ -141,42 +142,32 @@ struct error *transaction_commit(struct transaction *transaction)
 	return NULL;
 }
 
-struct error *undo_roll_back(struct engine *engine, struct xid xid, struct undo_address *newest,
-			     savepoint point, bool interruptible)
+static void note_filled_as_emptied(struct transaction *transaction)
 {
-	struct undo_copy copy;
-
-	for (;;) {
-		TRY(table_read_undo(engine, xid, *newest, &copy));
-		if (copy.record.kind == UNDO_BEGIN || copy.record.change <= point)
-			return NULL;
-		if (copy.record.kind != UNDO_PREPARE)
-			TRY(heap_revert(engine, &copy, *newest));
-		*newest = copy.record.previous;
-		task_yield_if_long();
-		if (interruptible)
-			TRY(task_check_interrupt());
-	}
+	bytes_append(&transaction->emptied, transaction->filled.data, transaction->filled.size);
+	transaction->filled.size = 0;
 }
 
 struct error *transaction_rollback_to(struct transaction *transaction, savepoint point)
 {
 	if (!transaction->segment || point >= transaction->changes)
 		return NULL;
-	bytes_append(&transaction->emptied, transaction->filled.data, transaction->filled.size);
-	transaction->filled.size = 0;
-	return undo_roll_back(transaction->engine, transaction->xid, &transaction->newest_undo,
-			      point, false);
+	note_filled_as_emptied(transaction);
+	return rollback_to_savepoint(transaction->engine, transaction->xid,
+				     &transaction->newest_undo, point);
 }
 
 struct error *transaction_rollback(struct transaction *transaction)
 {
+	struct error *error = NULL;
 	scn_t scn = SCN_NONE;
 
 	if (!transaction->segment)
 		return NULL;
-	struct error *error = transaction_rollback_to(transaction, 0);
-
+	note_filled_as_emptied(transaction);
+	if (transaction->changes)
+		error = rollback_all(transaction->engine,
+				     (struct rollback){transaction->xid, transaction->newest_undo});
 	if (!error)
 		error = end_slot(transaction, &scn);
 	if (error) {

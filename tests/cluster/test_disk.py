@@ -7,7 +7,7 @@ import subprocess
 import psycopg2
 import pytest
 
-from harness import raises, require
+from harness import raises, require, wait_until
 
 ROWS = "insert into {} select n, repeat('x', 1000) from generate_series(1, 500) n"
 
@@ -68,6 +68,17 @@ def test_a_rollback_segment_that_a_full_disk_stops_shows_as_full(small_disk, mak
     assert db.run(rewrite) == 1
 
 
+def flip_bit(cluster, text):
+    """Changes the case of the first letter of `text` where it last occurs, and returns where."""
+    with open(cluster.image, "r+b") as image:
+        position = image.read().rindex(text)
+        image.seek(position)
+        image.write(text[:1].swapcase())
+        image.flush()
+        os.fsync(image.fileno())
+    return position
+
+
 def test_a_corrupt_block_costs_only_its_table(make_cluster):
     cluster = make_cluster(1, {"log_file_size": "1M"})
     for table in ("rotten", "sound"):
@@ -75,12 +86,7 @@ def test_a_corrupt_block_costs_only_its_table(make_cluster):
         cluster.run(1, f"insert into {table} values ('the row of {table}')")
     object_id = cluster.value(1, "select object_id from dba_objects where object_name = 'rotten'")
     cluster.stop(1)
-    with open(cluster.image, "r+b") as image:
-        position = image.read().rindex(b"the row of rotten")
-        image.seek(position)
-        image.write(b"T")
-        image.flush()
-        os.fsync(image.fileno())
+    position = flip_bit(cluster, b"the row of rotten")
 
     cluster.start(1)
     with raises("XX001") as caught:
@@ -90,3 +96,112 @@ def test_a_corrupt_block_costs_only_its_table(make_cluster):
     assert 0 <= position - int(start) < 8192
     cluster.run(1, "insert into sound values ('another')")
     assert cluster.value(1, "select count(*) from sound") == 2
+
+
+TABLES = ("first", "rotten", "second", "mouldy", "third")
+
+
+@pytest.fixture
+def half_done(make_cluster):
+    """Instance 1 has an open transaction, which has changed a row of each table on the disk."""
+    cluster = make_cluster(2, {"log_file_size": "1M", "rollback_segments": 1})
+    for table in TABLES:
+        cluster.run(1, f"create table {table} (note text)")
+        cluster.run(1, f"insert into {table} values ('old')")
+    db = cluster.connect(1)
+    db.run("begin")
+    for table in TABLES:
+        db.run(f"update {table} set note = 'the row of {table}'")
+    cluster.run(1, "checkpoint")
+    return cluster, db
+
+
+def rot(cluster):
+    for text in (b"the row of rotten", b"the row of mouldy"):
+        flip_bit(cluster, text)
+
+
+def heal(cluster):
+    for text in (b"The row of rotten", b"The row of mouldy"):
+        flip_bit(cluster, text)
+
+
+def assert_only_the_corrupt_tables_are_lost(cluster, number):
+    for table in ("first", "second", "third"):
+        assert cluster.value(number, f"update {table} set note = note || '!' returning note") \
+            == "old!"
+    for table in ("rotten", "mouldy"):
+        with raises("XX001"):
+            cluster.run(number, f"select * from {table}")
+
+
+def wait_for_failed_rollback(cluster, number):
+    wait_until(lambda: re.search(r"SMON could not .* is corrupt.* DROP or TRUNCATE",
+                                 cluster.alert_log(number)), "the failed rollback")
+
+
+def wait_for_free_slots(cluster):
+    wait_until(lambda: cluster.value(1, "select sum(xacts) from v$rollstat") == 0, "the slot")
+
+
+def test_an_instance_starts_though_its_rollback_meets_corrupt_blocks(half_done):
+    cluster, _ = half_done
+    cluster.stop(2)
+    cluster.kill(1)
+    rot(cluster)
+    cluster.start(1)
+    assert_only_the_corrupt_tables_are_lost(cluster, 1)
+    wait_for_failed_rollback(cluster, 1)
+
+    cluster.run(1, "drop table second")
+    cluster.run(1, "drop table rotten")
+    cluster.run(1, "truncate mouldy")
+    wait_until(lambda: cluster.statistic(1, "orphan segments dropped") == 3, "the sweep")
+    wait_for_free_slots(cluster)
+    assert cluster.value(1, "select note from first") == "old!"
+
+
+def test_a_survivor_finishes_a_rollback_once_the_blocks_can_be_read(half_done):
+    cluster, _ = half_done
+    rot(cluster)
+    cluster.kill(1)
+    wait_for_failed_rollback(cluster, 2)
+    assert_only_the_corrupt_tables_are_lost(cluster, 2)
+
+    heal(cluster)
+    wait_until(lambda: "rolled back transaction" in cluster.alert_log(2), "the rollback")
+    assert cluster.value(2, "select note from rotten") == "old"
+    cluster.check()
+
+
+def test_a_rollback_that_meets_corrupt_blocks_frees_the_other_tables(half_done):
+    cluster, db = half_done
+    for table in ("rotten", "mouldy"):  # takes the blocks out of instance 1's cache
+        cluster.run(2, f"select * from {table} for update skip locked")
+    cluster.stop(2)
+    rot(cluster)
+    cluster.start(2)
+    db.run("rollback")
+    assert_only_the_corrupt_tables_are_lost(cluster, 2)
+    wait_for_failed_rollback(cluster, 1)
+    cluster.run(2, "drop table rotten, mouldy")
+    wait_for_free_slots(cluster)
+
+
+@pytest.mark.parametrize("finisher", ["its home", "a survivor"])
+def test_a_prepared_transaction_with_corrupt_blocks_gives_its_locks_up(half_done, finisher):
+    cluster, db = half_done
+    db.run("prepare transaction 'stuck'")
+    cluster.stop(1)
+    rot(cluster)
+    if finisher == "its home":
+        cluster.stop(2)
+        cluster.start(1, 2)
+    with raises("XX001"):
+        cluster.run(2, "rollback prepared 'stuck'")
+    assert_only_the_corrupt_tables_are_lost(cluster, 2)
+    cluster.run(2, "begin; prepare transaction 'sound'")
+    cluster.run(2, "commit prepared 'sound'")
+    cluster.run(2, "drop table rotten, mouldy")
+    wait_until(lambda: any("rolled back transaction" in cluster.alert_log(number)
+                           for number in (1, 2)), "the rollback")

@@ -47,7 +47,7 @@ static struct rig *rig_of(struct member *member)
 
 static void create_engine(struct member *member)
 {
-	member->above = engine_create(member->runtime, member->cgs, member->dlm, member->blocks);
+	member->above = engine_create(member->cgs, member->dlm, member->blocks);
 }
 
 static void open_engine(struct member *member)
