@@ -287,6 +287,13 @@ static void take_ripe_notes(struct allocator *allocator, scn_t horizon, struct b
 	latch_release(&allocator->latch);
 }
 
+static void put_back(struct allocator *allocator, const struct note *note)
+{
+	latch_acquire(&allocator->latch);
+	add_note(allocator, note->segment, note->block, note->scn, note->retired);
+	latch_release(&allocator->latch);
+}
+
 struct error *allocator_publish_notes(struct engine *engine, scn_t horizon)
 {
 	struct allocator *allocator = engine->allocator;
@@ -295,8 +302,13 @@ struct error *allocator_publish_notes(struct engine *engine, scn_t horizon)
 
 	mutex_lock(&allocator->publishing, WAIT_SPACE_ALLOCATION);
 	take_ripe_notes(allocator, horizon, &ripe);
-	for (size_t i = 0; !error && i < ripe.size / sizeof(struct note); i++) {
-		error = publish(engine, ((const struct note *)ripe.data)[i]);
+	for (size_t i = 0; i < ripe.size / sizeof(struct note); i++) {
+		const struct note *note = (const struct note *)ripe.data + i;
+
+		if (may_go_on(error))
+			error = error_first(publish(engine, *note), error);
+		if (!may_go_on(error))
+			put_back(allocator, note);
 		task_yield_if_long();
 	}
 	mutex_unlock(&allocator->publishing);

@@ -44,7 +44,10 @@ void allocator_note_room(struct engine *engine, struct segment segment, block_ad
 void allocator_note_retired(struct engine *engine, struct segment segment, block_address block,
 			    scn_t scn);
 
-/* Enters the notes up to `horizon` in the space map, where all instances find them. */
+/*
+ * Enters the notes up to `horizon` in the space map, where all instances find them. Those that a
+ * failure leaves out wait for the next call, unless a corrupt block is to blame.
+ */
 MUST_USE struct error *allocator_publish_notes(struct engine *engine, scn_t horizon);
 
 /*

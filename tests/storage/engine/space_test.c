@@ -1,4 +1,7 @@
 /* What is reclaimed, and what an old snapshot gets once it has been. */
+#include <errno.h>
+
+#include "storage/space/allocator.h"
 #include "storage/transaction/horizon.h"
 #include "storage/transaction/state.h"
 #include "storage/undo/rollback_segment.h"
@@ -198,6 +201,53 @@ static void space_of_a_rolled_back_load_is_used_again(void **state)
 	rig_destroy(rig);
 }
 
+static const struct file_operations *sound_disk;
+static _Atomic bool are_reads_failing;
+
+static struct error *transfer_or_fail(struct file *file, enum io_direction direction,
+				      const struct io_extent *extents, size_t count, unsigned flags,
+				      enum wait_event event)
+{
+	if (are_reads_failing && event == WAIT_SEQUENTIAL_READ)
+		return error_from_errno(EIO, "could not read");
+	return sound_disk->transfer(file, direction, extents, count, flags, event);
+}
+
+static void fail_to_publish(struct member *member, void *argument)
+{
+	assert_sqlstate(allocator_publish_notes(member->above, SCN_INFINITE), "58030");
+}
+
+static void free_space_is_remembered_past_a_disk_error(void **state)
+{
+	static struct file_operations failing_disk;
+	struct rig *rig = rig_create();
+
+	rig_start(rig, 2);
+	struct member *member = rig->sessions[0].member;
+
+	sound_disk = member->image->file->operations;
+	failing_disk = *sound_disk;
+	failing_disk.transfer = transfer_or_fail;
+	member->image->file->operations = &failing_disk;
+	fill(rig->sessions, 0, ROWS, 1000);
+	session_end(rig->sessions, true);
+	delete_all(rig->sessions, 0, ROWS);
+	fill(&rig->sessions[1], ROWS, 1, 1000); /* takes the segment's header away */
+	session_end(&rig->sessions[1], true);
+	are_reads_failing = true;
+	session_end(rig->sessions, true);
+	member_run(member, fail_to_publish, NULL);
+	are_reads_failing = false;
+	rig_reclaim(rig);
+	uint32_t used = rig_used_blocks(rig);
+
+	fill(rig->sessions, 0, ROWS, 1000);
+	session_end(rig->sessions, true);
+	assert_in_range(rig_used_blocks(rig), used, used + 8);
+	rig_destroy(rig);
+}
+
 static void rewrite(struct session *session, uint32_t number, unsigned times, uint32_t size)
 {
 	for (uint32_t version = 2; version < 2 + times; version++) {
@@ -378,6 +428,7 @@ int main(void)
 		cmocka_unit_test(space_that_rows_give_up_is_used_again),
 		cmocka_unit_test(a_grown_ring_shrinks_when_its_undo_is_not_needed),
 		cmocka_unit_test(space_of_a_rolled_back_load_is_used_again),
+		cmocka_unit_test(free_space_is_remembered_past_a_disk_error),
 		cmocka_unit_test(a_reader_rolls_a_reused_slot_back),
 		cmocka_unit_test(a_run_of_undo_stops_at_an_upper_bound),
 		cmocka_unit_test(overwritten_undo_gives_snapshot_too_old),
