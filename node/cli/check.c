@@ -66,7 +66,7 @@ static void report_problem(void *context, const char *line)
 	printf("problem: %s\n", line);
 }
 
-static struct error *check_checksums(void)
+static struct error *check_checksums(bool *is_damaged)
 {
 	struct image_scan scan = {.report = report_damage};
 	struct ticker ticker;
@@ -80,9 +80,7 @@ static struct error *check_checksums(void)
 	TRY(error);
 	printf("Checksums: %" PRIu64 " sound, %" PRIu64 " damaged.\n", scan.sound, scan.damaged);
 	fflush(stdout);
-	if (scan.damaged > 0)
-		return error_hint(error_new("XX001", "the image is damaged"),
-				  "If a power cut tore these blocks, the next start repairs them.");
+	*is_damaged = scan.damaged > 0;
 	return NULL;
 }
 
@@ -195,15 +193,34 @@ static struct error *check_privately(void)
 	return run.error;
 }
 
+/* The contents are checked after a bad checksum too, to tell what the damage has cost. */
+static struct error *check_image(void)
+{
+	bool is_damaged;
+
+	TRY(check_checksums(&is_damaged));
+	struct error *error = check_privately();
+
+	if (!is_damaged || (error && !error_is(error, "XX001")))
+		return error;
+	struct error *damage = error_new("XX001", "the image is damaged");
+
+	if (!error)
+		return error_hint(damage,
+				  "No table or index has suffered. These blocks are unused, "
+				  "or the next start repairs them from redo.");
+	error_detail(damage, "The check of its contents says: %s.", error->message);
+	error_free(error);
+	return error_hint(damage, "Restore a backup, or drop the tables and indexes that suffer.");
+}
+
 static struct error *check_task(void *argument)
 {
 	struct file *lock;
 
 	TRY(tool_lock_image(&lock));
-	struct error *error = check_checksums();
+	struct error *error = check_image();
 
-	if (!error)
-		error = check_privately();
 	file_close(lock);
 	return error;
 }

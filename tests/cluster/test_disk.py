@@ -2,6 +2,7 @@
 
 import os
 import re
+import struct
 import subprocess
 
 import psycopg2
@@ -96,6 +97,53 @@ def test_a_corrupt_block_costs_only_its_table(make_cluster):
     assert 0 <= position - int(start) < 8192
     cluster.run(1, "insert into sound values ('another')")
     assert cluster.value(1, "select count(*) from sound") == 2
+
+
+def spoil_block(cluster, address):
+    """Finds the block as docs/format.md says."""
+    with open(cluster.image, "r+b") as image:
+        threads, thread_size, body, stripe = struct.unpack("<44xIQ16xQQ", image.read(88))
+        image.seek(body + min(threads, address // stripe + 1) * thread_size + address * 8192 + 4000)
+        image.write(b"rot")
+
+
+REPAIRS = {
+    "drop": ("rotten", "drop table rotten; create table rotten (id int primary key, note text)", 0),
+    "truncate": ("rotten", "truncate rotten", 0),
+    "index": ("by_note", "drop index by_note; create index by_note on rotten (note)", 1),
+    "key": ("rotten_pkey", "alter table rotten drop constraint rotten_pkey; "
+            "alter table rotten add primary key (id)", 1),
+}
+
+
+@pytest.mark.parametrize("block", [0, 1], ids=["header", "content"])
+@pytest.mark.parametrize("repair", REPAIRS)
+def test_a_corrupt_object_can_be_replaced(make_cluster, repair, block):
+    name, statements, rows_left = REPAIRS[repair]
+    cluster = make_cluster(1, {"log_file_size": "1M"})
+    cluster.run(1, "create table rotten (id int primary key, note text)")
+    cluster.run(1, "create index by_note on rotten (note)")
+    cluster.run(1, "insert into rotten values (0, 'old')")
+    first = cluster.value(1, "select block_id from dba_extents "
+                          "where segment_name = %s and extent_id = 0", [name])
+    cluster.stop(1)
+    spoil_block(cluster, first + block)
+    found = cluster.paraserv("check", expect=1)
+    assert f"block {first + block} is corrupt" in found.stdout
+    assert "Restore a backup" in found.stderr
+    assert block == 0 or f'"{name}": block {first + block} ' in found.stdout
+
+    cluster.start(1)
+    with raises("XX001"):
+        cluster.run(1, "insert into rotten select n, n from generate_series(1, 20000) n")
+    for statement in statements.split("; "):
+        cluster.run(1, statement)
+    cluster.run(1, "insert into rotten values (-1, 'new')")
+    assert cluster.value(1, "select count(*) from rotten where note in ('old', 'new')") \
+        == rows_left + 1
+    cluster.stop(1)
+    found = cluster.paraserv("check", expect=None)  # the block stays bad until it is used again
+    assert "is clean" in found.stdout or "No table or index has suffered" in found.stderr
 
 
 TABLES = ("first", "rotten", "second", "mouldy", "third")
