@@ -211,7 +211,8 @@ static struct error *check_image(void)
 				  "or the next start repairs them from redo.");
 	error_detail(damage, "The check of its contents says: %s.", error->message);
 	error_free(error);
-	return error_hint(damage, "Restore a backup, or drop the tables and indexes that suffer.");
+	return error_hint(damage, "Restore a backup. If only tables and indexes have suffered, you "
+				  "can drop them instead.");
 }
 
 static struct error *check_task(void *argument)
