@@ -35,7 +35,7 @@ def pause_after(how: str) -> Measure:
             if victim.exception() is None:
                 raise Failure("the clients of instance 3 outlived it")
         server.command("start", 3)
-        return 1000 * max(taken for ended, taken in logged_transactions(server) if ended > struck)
+        return 1000 * max(each.taken for each in logged_transactions(server) if each.ended > struck)
 
     return measure
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from .servers import LONGEST_COMMAND, Failure, Server, run
 
@@ -146,13 +147,21 @@ def log_options(server: Server) -> Sequence[str]:
     return ["--log", f"--log-prefix={server.folder.parent}/transactions"]
 
 
-def logged_transactions(server: Server) -> list[tuple[float, float]]:
-    """The end and the duration of each transaction in pgbench's logs, which are then removed."""
+class Logged(NamedTuple):
+    """A transaction, with its times in seconds."""
+    script: int
+    ended: float
+    taken: float
+
+
+def logged_transactions(server: Server) -> list[Logged]:
+    """Reads pgbench's logs, and removes them."""
     transactions = []
     for path in server.folder.parent.glob("transactions.*"):
         for line in path.read_text().splitlines():
-            _, _, duration, _, seconds, microseconds = line.split()
-            transactions.append((int(seconds) + int(microseconds) / 1e6, int(duration) / 1e6))
+            _, _, duration, number, seconds, microseconds = line.split()
+            ended = int(seconds) + int(microseconds) / 1e6
+            transactions.append(Logged(int(number), ended, int(duration) / 1e6))
         path.unlink()
     return transactions
 
@@ -160,7 +169,7 @@ def logged_transactions(server: Server) -> list[tuple[float, float]]:
 def tail_latency(server: Server, options: Options) -> tuple[float, float]:
     """Returns the 99th percentile and the median, in microseconds."""
     throughput("--protocol=prepared", *log_options(server))(server, options)
-    percentiles = statistics.quantiles([taken for _, taken in logged_transactions(server)], n=100)
+    percentiles = statistics.quantiles([each.taken for each in logged_transactions(server)], n=100)
     return 1e6 * percentiles[98], 1e6 * percentiles[49]
 
 

@@ -32,10 +32,14 @@ def deadlock(server: Server, options: Options) -> float:
     return 1000 * (victims[0] - started)
 
 
-def median_latency(server: Server, query: str) -> float:
-    pgbench(server.addresses[0], 1, 1, "--protocol=prepared", *log_options(server),
-            script(server, "latency", f"{query};\n"))
-    return statistics.median(taken for _, taken in logged_transactions(server))
+def median_latencies(server: Server, queries: list[str]) -> list[float]:
+    """One run mixes the queries. Two runs would also differ in which threads share a core."""
+    scripts = [script(server, f"latency{number}", f"{query};\n")
+               for number, query in enumerate(queries)]
+    pgbench(server.addresses[0], 1, 2, "--protocol=prepared", *log_options(server), *scripts)
+    logged = logged_transactions(server)
+    return [statistics.median(each.taken for each in logged if each.script == number)
+            for number in range(len(queries))]
 
 
 def remote_grant(server: Server, options: Options) -> tuple[float, float]:
@@ -46,9 +50,9 @@ def remote_grant(server: Server, options: Options) -> tuple[float, float]:
                        f" where resource_name like 'UL:%' and master_node = {master}")
                  for master in (1, 2)]
         cursor.execute("select dbms_lock.release(n) from generate_series(100, 199) n")
-    local, remote = (
-        median_latency(server, f"select dbms_lock.request({lock}), dbms_lock.release({lock})")
-        for lock in (name.split(":")[1] for name in names))
+    local, remote = median_latencies(server, [
+        f"select dbms_lock.request({lock}), dbms_lock.release({lock})"
+        for lock in (name.split(":")[1] for name in names)])
     return 1e6 * (remote - local), bare(server)["message_round_trip"]
 
 
