@@ -11,8 +11,7 @@
 struct sweeper {
 	struct dictionary *dictionary;
 	struct task *task;
-	nanoseconds retry; /* when to try again, or 0 */
-	nanoseconds pause; /* between the last try and that */
+	nanoseconds pause; /* before the next try; 0 if the last succeeded */
 	struct latch latch;
 	struct wait_queue changed;
 	bool wanted;
@@ -81,9 +80,10 @@ static struct error *sweep(struct dictionary *dictionary)
 	return error;
 }
 
-/* Returns when asked to sweep, or at `deadline` unless that is 0. False means stop. */
-static bool await_request(struct sweeper *sweeper, nanoseconds deadline)
+/* Returns when asked to sweep, or when it is time to try again. False means stop. */
+static bool await_request(struct sweeper *sweeper)
 {
+	nanoseconds deadline = sweeper->pause ? deadline_after(sweeper->pause) : 0;
 	const struct wait wait = {.event = WAIT_SWEEPER_IDLE, .deadline = deadline};
 
 	latch_acquire(&sweeper->latch);
@@ -97,8 +97,7 @@ static bool await_request(struct sweeper *sweeper, nanoseconds deadline)
 	return !stopping;
 }
 
-/* Returns when to try again, or 0. */
-static nanoseconds try_sweep(struct sweeper *sweeper)
+static void try_sweep(struct sweeper *sweeper)
 {
 	struct error *error = sweep(sweeper->dictionary);
 	bool is_busy = error_is(error, "55P03");
@@ -108,15 +107,14 @@ static nanoseconds try_sweep(struct sweeper *sweeper)
 		error_free(error);
 	else
 		log_and_free(error, "could not drop orphan segments");
-	return sweeper->pause ? deadline_after(sweeper->pause) : 0;
 }
 
 static void run_sweeper(void *argument)
 {
 	struct sweeper *sweeper = argument;
 
-	while (await_request(sweeper, sweeper->retry))
-		sweeper->retry = try_sweep(sweeper);
+	while (await_request(sweeper))
+		try_sweep(sweeper);
 }
 
 static void after_recovery(void *sweeper)
@@ -135,7 +133,7 @@ struct sweeper *sweeper_create(struct dictionary *dictionary)
 
 void sweeper_start(struct sweeper *sweeper)
 {
-	sweeper->retry = try_sweep(sweeper);
+	try_sweep(sweeper);
 	sweeper->task = task_spawn(
 		&(struct task_options){.name = "SWEEP", .description = "drops orphan segments"},
 		run_sweeper, sweeper);
