@@ -147,6 +147,17 @@ class Cluster:
         self.stop(*self.running())
         return self.paraserv("check").stdout
 
+    def flip_bit(self, text):
+        """Changes the case of the first letter of `text` in the image, and returns where."""
+        with open(self.image, "r+b") as image:
+            # The redo has the row too, but data blocks lie behind the redo threads.
+            position = image.read().rindex(text)
+            image.seek(position)
+            image.write(text[:1].swapcase())
+            image.flush()
+            os.fsync(image.fileno())
+        return position
+
     # Instances
 
     def port(self, number):

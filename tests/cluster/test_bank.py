@@ -46,10 +46,6 @@ def test_check_finds_a_damaged_block(make_cluster):
     cluster.run(1, "insert into victim values (%s)", (marker,))
     cluster.check()
 
-    with open(cluster.image, "r+b") as image:
-        # The redo has the row too, but data blocks lie behind the redo threads.
-        position = image.read().rindex(marker.encode())
-        image.seek(position)
-        image.write(b"A")
+    cluster.flip_bit(marker.encode())
     found = cluster.paraserv("check", expect=1)
     assert len(re.findall(r"block \d+ is corrupt: its checksum", found.stdout + found.stderr)) == 1

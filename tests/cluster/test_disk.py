@@ -1,6 +1,5 @@
 """Faults of the disk: it fills up, or a block rots."""
 
-import os
 import re
 import struct
 import subprocess
@@ -69,17 +68,6 @@ def test_a_rollback_segment_that_a_full_disk_stops_shows_as_full(small_disk, mak
     assert db.run(rewrite) == 1
 
 
-def flip_bit(cluster, text):
-    """Changes the case of the first letter of `text` where it last occurs, and returns where."""
-    with open(cluster.image, "r+b") as image:
-        position = image.read().rindex(text)
-        image.seek(position)
-        image.write(text[:1].swapcase())
-        image.flush()
-        os.fsync(image.fileno())
-    return position
-
-
 def test_a_corrupt_block_costs_only_its_table(make_cluster):
     cluster = make_cluster(1, {"log_file_size": "1M"})
     for table in ("rotten", "sound"):
@@ -87,7 +75,7 @@ def test_a_corrupt_block_costs_only_its_table(make_cluster):
         cluster.run(1, f"insert into {table} values ('the row of {table}')")
     object_id = cluster.value(1, "select object_id from dba_objects where object_name = 'rotten'")
     cluster.stop(1)
-    position = flip_bit(cluster, b"the row of rotten")
+    position = cluster.flip_bit(b"the row of rotten")
 
     cluster.start(1)
     with raises("XX001") as caught:
@@ -166,12 +154,12 @@ def half_done(make_cluster):
 
 def rot(cluster):
     for text in (b"the row of rotten", b"the row of mouldy"):
-        flip_bit(cluster, text)
+        cluster.flip_bit(text)
 
 
 def heal(cluster):
     for text in (b"The row of rotten", b"The row of mouldy"):
-        flip_bit(cluster, text)
+        cluster.flip_bit(text)
 
 
 def assert_only_the_corrupt_tables_are_lost(cluster, number):

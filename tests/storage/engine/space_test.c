@@ -185,6 +185,16 @@ static void a_grown_ring_shrinks_when_its_undo_is_not_needed(void **state)
 	rig_destroy(rig);
 }
 
+static void assert_load_fits_freed_space(struct rig *rig, uint32_t most_new_blocks)
+{
+	rig_reclaim(rig);
+	uint32_t used = rig_used_blocks(rig);
+
+	fill(rig->sessions, 0, ROWS, 1000);
+	session_end(rig->sessions, true);
+	assert_in_range(rig_used_blocks(rig), used, used + most_new_blocks);
+}
+
 static void space_of_a_rolled_back_load_is_used_again(void **state)
 {
 	struct rig *rig = rig_create();
@@ -192,12 +202,7 @@ static void space_of_a_rolled_back_load_is_used_again(void **state)
 	rig_start(rig, 1);
 	fill(rig->sessions, 0, ROWS, 1000);
 	session_end(rig->sessions, false);
-	rig_reclaim(rig);
-	uint32_t used = rig_used_blocks(rig);
-
-	fill(rig->sessions, 0, ROWS, 1000);
-	session_end(rig->sessions, true);
-	assert_in_range(rig_used_blocks(rig), used, used + 2);
+	assert_load_fits_freed_space(rig, 2);
 	rig_destroy(rig);
 }
 
@@ -239,12 +244,7 @@ static void free_space_is_remembered_past_a_disk_error(void **state)
 	session_end(rig->sessions, true);
 	member_run(member, fail_to_publish, NULL);
 	are_reads_failing = false;
-	rig_reclaim(rig);
-	uint32_t used = rig_used_blocks(rig);
-
-	fill(rig->sessions, 0, ROWS, 1000);
-	session_end(rig->sessions, true);
-	assert_in_range(rig_used_blocks(rig), used, used + 8);
+	assert_load_fits_freed_space(rig, 8);
 	rig_destroy(rig);
 }
 
