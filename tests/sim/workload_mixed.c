@@ -207,15 +207,21 @@ static enum answer ask(struct work *work, const struct request *request)
 	UNREACHABLE();
 }
 
+/* A PREPARE that is under way while two others are in the block must be one that fails. */
 static void require_room_in_block(void)
 {
 	unsigned holders = 0;
 
 	for (size_t row = 0; row < CROWD; row++) {
 		LIST_FOR_EACH(claim, &model.crowd_claims[row], struct claim, link)
-			holders += claim->held && claim_is_certain(claim);
+			holders += claim->held && claim_is_certain(claim) && !claim->is_preparing;
 	}
 	REQUIRE(holders <= 2, "%u transactions are in a block whose maxtrans is 2", holders);
+	for (size_t row = 0; holders == 2 && row < CROWD; row++) {
+		LIST_FOR_EACH(claim, &model.crowd_claims[row], struct claim, link)
+			claim->was_overtaken |=
+				claim->held && claim_is_certain(claim) && claim->is_preparing;
+	}
 }
 
 static void note_deadlock(const struct client *client)
@@ -395,6 +401,7 @@ static void end_in_two_phases(struct work *work, size_t index)
 
 	FOR_EACH_CLAIM(claim, work)
 		claim_prepare_answered(claim, is_prepared);
+	require_room_in_block();
 	if (is_prepared) {
 		task_sleep(draw_scaled(MILLISECOND, 500 * MILLISECOND));
 		challenge(work, index);
